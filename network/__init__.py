@@ -1,0 +1,1 @@
+"""The simulated radio: it carries, frames, counts and loses opaque bytes."""

@@ -1,0 +1,1 @@
+"""Runs a scenario: the day loop, the engines, results and the command line."""

@@ -1,0 +1,1 @@
+"""Two ways to run the protocol: encrypted phones, and flat arrays."""

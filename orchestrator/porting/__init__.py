@@ -1,0 +1,1 @@
+"""The porting kit: phones in another program, test vectors and the conformance check."""

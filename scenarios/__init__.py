@@ -1,0 +1,1 @@
+"""What is simulated: the scenario schema, the worlds and the readers of contact tables."""

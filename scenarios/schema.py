@@ -1,0 +1,244 @@
+"""Every scenario key, with its default, range and meaning."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .section import Section, Share
+from .tables.options import RecordingOptions
+from .worlds.town_options import TownOptions
+
+Auto = Literal["auto"]
+Window = Annotated[int, Field(ge=1, le=120)]
+Rounds = Annotated[int, Field(ge=1, le=1000)]
+
+
+class WorldSection(RecordingOptions, TownOptions):
+    kind: str = "geometric"
+    """`geometric`, `regular`, `recorded`, `town`, `openabm`, or a world you have registered."""
+    people: int = Field(10_000, ge=2, le=100_000_000)
+    """The population. `recorded` takes it from the file."""
+    scale: float = Field(1.0, gt=0, le=5)
+    """`geometric`: at one person per unit area, a pair at distance d < 5 scale meets with
+    probability exp(-d / scale) each day."""
+    degree: int = Field(10, ge=1, le=1000)
+    """`regular`: how many people each person meets, the same ones every day."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Free keys for a world you have registered."""
+
+
+class EpidemicSection(Section):
+    patients_zero: int = Field(10, ge=0)
+    """People infected before day 0."""
+    course: Literal["markov", "gamma"] = "markov"
+    """Constant rates, or the paper's Gamma laws of infectiousness and recovery. `town` and `openabm`
+    have their own course, and read neither this nor the next three keys."""
+    transmission: Share = 0.05
+    """Chance that a day's contact transmits, at peak infectiousness."""
+    recovery: Share = 0.02
+    """`markov`: daily chance of recovery."""
+    symptom_delay: int = Field(5, ge=0, le=60)
+    """Days from the first infectious day to a symptom report."""
+    report_share: Share = 0.5
+    """Share of cases who report symptoms. In `town` and `openabm`, of mild cases: severe ones all do."""
+
+
+class PolicySection(Section):
+    strategy: str = "bp"
+    """`none`, `random`, `tracing`, `mf`, `bp`, `fn`, or a strategy you have registered."""
+    start_day: int = Field(10, ge=0)
+    """First day of messages, ranked tests and symptom reports. Phones record contacts from day 0."""
+    tests_per_day: int = Field(60, ge=0)
+    """The budget of ranked tests. Symptom reports are tested outside it."""
+    early_reports: bool = False
+    """Test and quarantine people with symptoms before `start_day` too, as the paper does on OpenABM."""
+    adoption: Share = 1.0
+    """Share of people with the app. The others have no phone."""
+    adoption_by_age: list[Share] = Field(default_factory=list)
+    """Nine shares, for ages 0-9 to 80+, each multiplied by `adoption`. Needs a world with ages."""
+    false_negative_rate: Share = 0.0
+    """Chance that an infected person tests susceptible."""
+    false_positive_rate: Share = 0.0
+    """Chance that a susceptible person tests infected."""
+    result_delay: int = Field(0, ge=0, le=30)
+    """Days from a test to its result and quarantine. The phone hears a day after that."""
+    household_quarantine: bool = False
+    """Quarantine the housemates of a positive too. Needs a world with households."""
+    quarantine_days: int = Field(0, ge=0)
+    """Length of a quarantine; 0 means to the end of the run."""
+
+
+class TracingSection(Section):
+    tau: Window = 5
+    """Contacts and positives of the last tau days count."""
+
+
+class MeanFieldSection(Section):
+    messages: Literal["full", "lean"] = "full"
+    """`full` is the paper's exchange; `lean` sends one byte a number, and only on change."""
+    window: Window = 15
+    """Days replayed (the paper's t_MF)."""
+    tau: int = Field(5, ge=0, le=120)
+    """A positive is taken to have been infectious for this many days before the test."""
+    rounds: Rounds = 5
+    """`lean`: rounds a day. `full` has one for each day of the window."""
+    threshold: float = Field(1e-3, gt=0, le=1)
+    """`lean`: the change in a contact's risk that is worth a message."""
+    transmission: Annotated[float, Field(ge=0, le=1)] | Auto = "auto"
+    """Multiplies a contact's strength. `auto`: 1 for `markov`, the paper's 0.02 in a town."""
+    recovery: Share | Auto = "auto"
+    """Daily chance of recovery (mu). `auto`: the world's for `markov`, the paper's 1/12 in a town."""
+
+
+class BeliefSection(Section):
+    messages: Literal["matrix", "compact", "lean"] = "compact"
+    """The paper's matrix, the same information in two numbers a contact day, or one byte a number
+    sent only on change."""
+    window: Window = 21
+    """Days of contacts kept. Older days are folded into a prior."""
+    rounds: Rounds = 6
+    """Rounds a day."""
+    damping: float = Field(0.3, ge=0, lt=1)
+    """Weight of the old message in each update."""
+    threshold: float = Field(2e-3, gt=0, le=1)
+    """`lean`: the change in a contact's risk that is worth a message."""
+    score: Literal["spread", "recent", "infectious"] = "spread"
+    """Rank by the infections a test would prevent, by the chance of infection in the last `delta`
+    days (the paper), or by the chance of being infectious."""
+    delta: Window = 10
+    """The horizon of the `recent` score."""
+    onset: bool = True
+    """Use symptom reports to date an infection, and silence as evidence. The paper does not."""
+    seed_probability: Annotated[float, Field(ge=0, lt=1)] | Auto = "auto"
+    """Prior chance of being a patient zero. `auto`: 1 / people."""
+    self_infection: float = Field(1e-4, ge=0, lt=1)
+    """Daily chance of infection from an unrecorded source."""
+    tempering: float = Field(1.0, gt=0, le=1)
+    """Scales the contact strengths that BP assumes, against the double counting of short loops."""
+    clip: float = Field(1e6, ge=1, le=1e60)
+    """The largest likelihood ratio accepted from a contact. It bounds what a lie can do."""
+
+
+class FactorisedSection(Section):
+    messages: Literal["full", "lean"] = "full"
+    """`full` sends to every contact in every round, as published; `lean` only on change. The model
+    and score of `fn` are those set in `[bp]`."""
+    window: Window = 14
+    """Days of contacts kept."""
+    rounds: Rounds = 5
+    """Rounds a day."""
+    threshold: float = Field(2e-3, gt=0, le=1)
+    """`lean`: the change in a contact's risk that is worth a message."""
+    epsilon: float = Field(0.0, ge=0)
+    """Differential privacy of the score against one contact's message; 0 turns it off."""
+    delta: float = Field(1e-3, gt=0, lt=1)
+    """The delta of that guarantee."""
+    clip_low: Share = 0.0
+    """With `epsilon`, the private score raises messages to at least this."""
+    clip_high: Share = 1.0
+    """With `epsilon`, the private score lowers messages to at most this."""
+
+
+class NetworkSection(Section):
+    delivery: Literal["bus", "proximity", "mailbox"] = "bus"
+    """Any recent contact is reachable, only one in range is, or a store holds messages."""
+    polls_per_day: int = Field(4, ge=1, le=48)
+    """`mailbox`: polls, and so rounds, a day."""
+    packet_bytes: int = Field(251, ge=27, le=251)
+    """Bluetooth link-layer payload: 251 with length extension, 27 without."""
+    loss: Share = 0.0
+    """Chance that a message is lost."""
+    delay: Share = 0.0
+    """Chance that a message is held back for 1 to `delay_rounds` rounds."""
+    delay_rounds: Rounds = 4
+    """The longest delay."""
+    reordering: Share = 0.0
+    """Chance that a message arrives behind those of the next round."""
+    replay: Share = 0.0
+    """Chance that a message arrives a second time, later."""
+    corruption: Share = 0.0
+    """Chance that one bit of a message is flipped."""
+    missed_encounters: Share = 0.0
+    """Chance that two phones in range do not notice each other."""
+    signal_noise_db: float = Field(0.0, ge=0, le=30)
+    """Standard deviation of the error in the attenuation that each phone measures."""
+    switched_off: Share = 0.0
+    """Chance that a phone is off for a day."""
+    liars: Share = 0.0
+    """Share of phones that tell every contact the most alarming thing they can."""
+    restarts: Share = 0.0
+    """Daily chance that a phone's app is killed and restored from its last save."""
+    save_every_days: int = Field(1, ge=1)
+    """With `restarts`, how often a phone saves. Above 1, a restart loses what came after the save."""
+    acknowledge: bool | Auto = "auto"
+    """Phones that send on change repeat a message until it is acknowledged. `auto`: if a fault can
+    lose one."""
+
+
+class PrivacySection(Section):
+    cover_traffic: bool = False
+    """Send a fixed-size message on every link in every round."""
+    cover_links: int = Field(96, ge=0, le=4096)
+    """With cover traffic, a phone with fewer links pretends to have this many."""
+    recognition: bool = True
+    """Phones recognise a contact from an earlier day, and keep one link with it."""
+    thresholds: bool = False
+    """Phones keep their scores and show only one of three pieces of advice."""
+    reduce_above: float = Field(0.02, ge=0)
+    """With `thresholds`, the risk above which a person reduces contacts."""
+    test_above: float = Field(0.05, ge=0)
+    """With `thresholds`, the risk above which a person also asks for a test."""
+    isolate_above: float = Field(0.5, ge=0)
+    """With `thresholds`, the risk above which a person also isolates for the day."""
+    reduced_contacts: Share = 0.5
+    """Share of contacts outside the household that a person who reduces them keeps."""
+
+
+class OutputSection(Section):
+    pair_people: int = Field(20_000, ge=1)
+    """Up to this population every pair is metered singly. Beyond it, an even sample of about as many
+    pairs is; means and totals always cover all."""
+    tables: bool = False
+    """Also write `contacts.csv`, `tests.csv` and `risks.csv`."""
+    checkpoint_seconds: float = Field(60.0, ge=0)
+    """Least time between checkpoints; 0 writes one every day."""
+
+
+class Scenario(Section):
+    format: Literal[1] = 1
+    """Version of the scenario format."""
+    name: str = ""
+    """A title for reports. By default, the file's name."""
+    description: str = ""
+    """One line on what the scenario is for."""
+    seed: int = Field(1, ge=0, lt=2**62)
+    """Fixes every random draw and every byte sent."""
+    days: int = Field(60, ge=1, le=10_000)
+    """Days to simulate, from day 0."""
+    engine: Literal["phones", "arrays"] = "phones"
+    """Encrypted phones, or the same rules on flat arrays."""
+    stop_when_over: bool = False
+    """End the run once nobody is infected."""
+    world: WorldSection = WorldSection()
+    epidemic: EpidemicSection = EpidemicSection()
+    policy: PolicySection = PolicySection()
+    tracing: TracingSection = TracingSection()
+    mf: MeanFieldSection = MeanFieldSection()
+    bp: BeliefSection = BeliefSection()
+    fn: FactorisedSection = FactorisedSection()
+    network: NetworkSection = NetworkSection()
+    privacy: PrivacySection = PrivacySection()
+    output: OutputSection = OutputSection()
+    vary: dict[str, list[Any]] = Field(default_factory=dict)
+    """The grid that `compare` runs unless `--vary` gives one, such as `"policy.strategy" = ["mf", "bp"]`."""
+
+    @model_validator(mode="after")
+    def _check_across_keys(self) -> Self:
+        if len(self.policy.adoption_by_age) not in (0, 9):
+            raise ValueError("policy.adoption_by_age needs nine shares, for ages 0-9 to 80+")
+        if self.fn.clip_low >= self.fn.clip_high:
+            raise ValueError("fn.clip_low must be below fn.clip_high")
+        privacy = self.privacy
+        if not privacy.reduce_above <= privacy.test_above <= privacy.isolate_above:
+            raise ValueError("privacy.reduce_above, test_above and isolate_above must rise in that order")
+        return self

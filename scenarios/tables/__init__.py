@@ -1,0 +1,1 @@
+"""Reads people's own contact and test tables."""

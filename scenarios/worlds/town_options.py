@@ -1,0 +1,7 @@
+"""The `[world]` keys of the `town` and `openabm` worlds."""
+
+from ..section import Section
+
+
+class TownOptions(Section):
+    pass

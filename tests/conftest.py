@@ -1,0 +1,15 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def shared_contacts():
+    folder = Path(__file__).parents[2] / "shared" / "contacts"
+    if not folder.is_dir():
+        pytest.skip("the recorded contacts are not in ../shared/contacts; their licences keep them out of here")
+    return folder
