@@ -57,7 +57,7 @@ def _code_page(data: bytes) -> str | None:
     """The likeliest Windows code page, judged from the words that are not ASCII."""
     runs = list(islice(re.finditer(rb"[\x80-\xff]+", data), 500))
     # Statistics cannot tell Latin code pages apart on a few names, so lone accents mean the commonest one.
-    if sum(len(run[0]) for run in runs) <= 1.5 * len(runs):
+    if sum(len(run[0]) for run in runs) <= 2.5 * len(runs):
         candidates = ["cp1252", "cp1250"]
     else:
         from charset_normalizer import from_bytes

@@ -1,0 +1,173 @@
+"""Works out a table's separator, header and column roles from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from ..errors import InputError, nearest
+from . import limits
+from .headers import CONTACTS, Kind, parse_columns, plain, recognised
+
+SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
+_SAMPLE_LINES, _SAMPLE_CHARACTERS, _TITLE_LINES = 300, 1 << 20, 50
+_VALUE = re.compile(r"[-+−]?[.,]?\d[\d.,:/ T+Z-]*(e[-+]?\d+)?|.*\d[-/.:]\d+[-/.:]\d.*|.*\d:\d\d.*", re.I)
+_DECIMAL_COMMA = re.compile(r"[^,]*|-?\d+,\d+")
+_DATE_AND_TIME = re.compile(r"(\d[-/.]\d+[-/.]\d+) +(?=\d\d?:\d\d)")
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    header: list[str] | None
+    width: int
+    roles: dict[str, int]
+    """The column of each role."""
+    assumed: bool
+    """Nothing named the columns, so they were taken for `t i j`."""
+    skip: int
+    """Lines before the first row of data."""
+    titles: list[str]
+    split_times: bool
+    """Spaces both separate the columns and stand between a date and its time."""
+
+
+def join_times(text: str) -> str:
+    return _DATE_AND_TIME.sub(r"\1T", text)
+
+
+def find_layout(text: str, name: str, kind: Kind, columns: str) -> Layout:
+    by_position, by_header = parse_columns(columns, kind)
+    lines = text[:_SAMPLE_CHARACTERS].split("\n")[:_SAMPLE_LINES]
+    if not any(line.strip(" \t,;") for line in lines):
+        raise InputError(f"{name} is empty")
+    if max(map(len, lines)) > csv.field_size_limit() or lines[0].lstrip().startswith(("{", "[", "<?", "<!")):
+        raise InputError(f"{name} is not a table with one row a line; export it as CSV")
+
+    def naming(cells: list[str]) -> int:
+        """How many roles a line names."""
+        wanted = {plain(header) for header in by_header.values()}
+        if len(cells) > limits.MAX_COLUMNS or any(_VALUE.fullmatch(cell) for cell in cells):
+            return 0
+        return len(recognised(cells, kind)) + len(wanted & set(map(plain, cells)))
+
+    separator = max(SEPARATORS, key=lambda candidate: _fit(lines, candidate))
+    rows = [_split(line, separator) for line in lines]
+    if not any(map(_is_full, rows)):
+        at = next(at for at, line in enumerate(lines) if line.strip(" \t,;"))
+        raise InputError(
+            f"{name}, line {at + 1}: {lines[at][:60]!r} has fewer than three columns; the table needs "
+            f"{kind.example}, separated by commas, semicolons, tabs or spaces"
+        )
+    header_at, skip = _find_header(lines, rows, [naming(cells) for cells in rows[:_TITLE_LINES]])
+    header = None if header_at is None else rows[header_at]
+    data = [line for line in lines[skip:] if line.strip() and not _is_comment(line)]
+    joined = _usual([_split(join_times(line), separator) for line in data])
+    width = _usual([_split(line, separator) for line in data])
+    expected = len(header) if header else max(by_position.values(), default=0) + 1
+    split_times = separator == " " and joined < width and width > expected
+    width = len(header) if header else joined if split_times else width
+    if width > limits.MAX_COLUMNS:
+        raise InputError(f"{name} has {width:,} columns, over the limit of {limits.MAX_COLUMNS}; keep fewer")
+
+    if by_position:
+        if max(by_position.values()) >= width:
+            raise InputError(f"{name} has {width} columns, fewer than {kind.option} lists in {columns!r}")
+        roles = by_position
+    elif header is not None and header_at is not None:
+        roles = _roles(header, by_header, f"{name}, line {header_at + 1}", kind)
+    elif kind is CONTACTS and not by_header:
+        roles = {"t": 0, "i": 1, "j": 2}
+    else:
+        raise InputError(
+            f"{name}, line {skip + 1}: {lines[skip][:60]!r} is not a header; add one, or list the columns "
+            f"in order with {kind.option}, such as {kind.example}"
+        )
+    titles = [line.strip(" \t,;") for at, line in enumerate(lines[:skip]) if at != header_at]
+    assumed = header is None and not by_position
+    return Layout(separator, header, width, roles, assumed, skip, list(filter(None, titles)), split_times)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = " ".join(line.split())
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t"), [])
+    return [cell.strip() for cell in cells]
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("# ", "##", "% ", "//"))
+
+
+def _is_full(cells: list[str]) -> bool:
+    return sum(map(bool, cells)) >= 3
+
+
+def _usual(rows: list[list[str]]) -> int:
+    """The commonest number of cells."""
+    return max(Counter(map(len, rows)).items(), key=lambda count: (count[1], count[0]), default=(0, 0))[0]
+
+
+def _fit(lines: list[str], separator: str) -> float:
+    """How well a separator cuts the lines into rows of one width. Ties go to the order of SEPARATORS."""
+    lines = [line for line in lines if line.strip() and not _is_comment(line)] or lines
+    rows = [cells for line in lines if _is_full(cells := _split(line, separator))]
+    if separator != " ":
+        return float(len(rows))
+    # Any prose splits on spaces, so they win only where the other separators are absent or decimal commas.
+    clean = [row for row in rows if all(_DECIMAL_COMMA.fullmatch(cell) and ";" not in cell for cell in row)]
+    decimal = bool(clean) and all(_VALUE.fullmatch(row[0]) and "," not in row[0] for row in clean[1:])
+    tabbed = sum(_is_full(_split(line, "\t")) for line in lines)
+    width = _usual(clean)
+    even = sum(len(row) == width for row in clean)
+    return even + (0.5 if decimal and even > 1 else -0.5) - (2 if tabbed >= max(even - 1, 1) else 0)
+
+
+def _find_header(lines: list[str], rows: list[list[str]], naming: list[int]) -> tuple[int | None, int]:
+    """The header's line, if there is one, and the line where data starts."""
+    width = _usual([cells for cells in rows if _is_full(cells)])
+
+    def is_data(at: int) -> bool:
+        cells = rows[at]
+        return _is_full(cells) and not _is_comment(lines[at]) and any(map(_VALUE.fullmatch, cells))
+
+    best = max(range(len(naming)), key=lambda at: (naming[at], len(rows[at]) == width))
+    # Data that runs up to such a line makes it a repeated header in mid-file.
+    if naming[best] >= 2 and sum(is_data(at) and len(rows[at]) == width for at in range(best)) < 2:
+        if rows[best][0] in ("#", "%") and len(rows[best]) > width:
+            del rows[best][0]
+        if len(rows[best]) >= width - 1 or not _is_comment(lines[best]):
+            return best, best + 1
+    full = [at for at, cells in enumerate(rows) if _is_full(cells)]
+    data = [at for at in full if is_data(at)]
+    # A title may hold a year, but it neither starts with a value nor has the table's width.
+    first = next((at for at in data if len(rows[at]) == width or _VALUE.fullmatch(rows[at][0])), None)
+    if first is None:
+        return full[0], full[0] + 1
+    above = [at for at in full if at < first and len(rows[at]) == width and not _is_comment(lines[at])]
+    return (above[-1], above[-1] + 1) if above else (None, first)
+
+
+def _roles(header: list[str], by_header: dict[str, str], where: str, kind: Kind) -> dict[str, int]:
+    named: dict[str, list[int]] = {}
+    for role, wanted in by_header.items():
+        named[role] = [at for at, cell in enumerate(header) if plain(cell) == plain(wanted)]
+        if not named[role]:
+            raise InputError(f"{where}: no column {wanted!r} for {kind.option}; {nearest(wanted, header)}")
+    taken = [at for columns in named.values() for at in columns]
+    found = recognised(["" if at in taken else cell for at, cell in enumerate(header)], kind) | named
+    if kind is CONTACTS and "j" not in found and len(found.get("i", [])) == 2:
+        found["j"] = [found["i"].pop()]
+    for role, columns in found.items():
+        if len(columns) > 1:
+            rivals = " and ".join(repr(header[at]) for at in columns)
+            raise InputError(
+                f"{where}: {rivals} could each be the column {role}; choose with {kind.option}, "
+                f"as {role}={header[columns[0]]} or by listing the columns in order"
+            )
+    if missing := kind.missing(set(found)):
+        raise InputError(
+            f"{where}: the header {', '.join(header)[:200]!r} has no column known as {' or '.join(missing)}; "
+            f"set {kind.option} to the roles in order, such as {kind.example}, or to {missing[0]}=HEADER"
+        )
+    return {role: columns[0] for role, columns in found.items()}

@@ -1,0 +1,46 @@
+"""Test results, on the people and days of a contact table."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .contacts import ContactTable
+from .headers import TESTS
+from .options import RecordingOptions
+
+
+@dataclass(frozen=True, eq=False)
+class TestTable:
+    """Each distinct result once, sorted by (day, person, result), whatever the order of the file."""
+
+    __test__ = False  # for pytest, which would otherwise collect it
+
+    ids: list[str]
+    """The contact table's ids, then those of people who were tested but met nobody."""
+    person: NDArray[np.int32]
+    """An index into `ids`."""
+    day: NDArray[np.int32]
+    """On the contact table's axis, so perhaps negative or beyond its last day."""
+    result: NDArray[np.uint8]
+    """0 for susceptible or negative, 1 for infected or positive, 2 for recovered."""
+    notes: list[str]
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+
+def read_tests(
+    path: str | Path, contacts: ContactTable, options: RecordingOptions | None = None
+) -> TestTable:
+    # These import polars, which is slow to load.
+    from .result_rows import read_results
+    from .sheet import read_sheet
+
+    options = options or RecordingOptions()
+    contacts.require_clock()
+    sheet = read_sheet(Path(path), TESTS, options.test_columns, options)
+    ids, rows = read_results(sheet, contacts, options)
+    day, person, result = rows.T
+    return TestTable(ids, person.astype(np.int32), day.astype(np.int32), result.astype(np.uint8), sheet.notes)
