@@ -24,7 +24,7 @@ _STAFFED_NETWORKS = {0: 20, 1: 20, 7: 6, 8: 6}
 _STAFF_PER_MEMBER = 0.2
 _ADULT_DEGREE = 14
 _REWIRING = 0.1
-"""Chance that one end of a link moves to a random member."""
+"""Chance that one end of a link moves to another member."""
 _RANDOM_CONTACTS = np.array([2.0, 4.0, 3.0])
 """Mean, and also standard deviation, of a person's daily random contacts, by age class."""
 
@@ -44,8 +44,9 @@ class TownNetwork:
         """The summed strength of each person's contacts on an average day."""
         first, second, layer = unpack(self._links)
         weights = (LAYER_STRENGTH * (1, ATTENDANCE, 1))[layer]
-        linked = np.bincount(first, weights, self._people) + np.bincount(second, weights, self._people)
-        return linked + np.bincount(self._slots, minlength=self._people)
+        strength = np.bincount(self._slots, minlength=self._people).astype(np.float64)
+        strength += np.bincount(first, weights, self._people) + np.bincount(second, weights, self._people)
+        return strength
 
     def records(self, day: int) -> NDArray[np.int64]:
         """The sorted meetings of `day` if everyone is free and well."""
@@ -124,10 +125,13 @@ def _small_world(
     lister = np.repeat(np.arange(size), listed)
     turn = 1 + np.arange(len(lister)) - (listed.cumsum() - listed)[lister]
     neighbour = (lister + np.where(turn <= reach, turn, reach - turn)) % size
-    for end in (lister, neighbour):
-        moved = np.flatnonzero(generator.random(len(end)) < _REWIRING)
-        end[moved] = generator.integers(size, size=len(moved))
-    return _pack(ring[lister], ring[neighbour], OCCUPATION)
+    # Rewiring keeps the spread of degrees and the double links: a pair's links move together, and an end
+    # lands on someone in proportion to their degree.
+    pairs, copies = np.unique(_pack(ring[lister], ring[neighbour], OCCUPATION), return_counts=True)
+    ends = np.stack(unpack(pairs)[:2])
+    moved = generator.random(ends.shape) < _REWIRING
+    ends[moved] = generator.choice(ends.ravel(), np.count_nonzero(moved))
+    return _pack(ends[0].repeat(copies), ends[1].repeat(copies), OCCUPATION)
 
 
 @numba.njit(cache=True)
