@@ -58,7 +58,7 @@ class OpenAbmWorld(World):
     @classmethod
     def footprint(cls, scenario: Scenario, window: int) -> tuple[float, float, float]:
         daily, distinct, _ = TownWorld.footprint(scenario, window)
-        return daily, distinct, 10_000.0
+        return daily, distinct, 11_000.0
 
     def states(self) -> NDArray[np.uint8]:
         return STATE_OF_STAGE[self.stages]

@@ -72,7 +72,7 @@ class TownWorld(World):
         housemates, strangers = 2.04, 3.4
         daily, colleagues = (6.1, 10.0) if scenario.world.occupation == "uneven" else (7.2, 14.4)
         met = colleagues * (1 - (1 - daily / colleagues) ** window)
-        return housemates + daily + strangers, housemates + met + strangers * window, 450.0
+        return housemates + daily + strangers, housemates + met + strangers * window, 480.0
 
     def states(self) -> NDArray[np.uint8]:
         return self._states
