@@ -194,6 +194,13 @@ class PrivacySection(Section):
     """Share of contacts outside the household that a person who reduces them keeps."""
 
 
+class ExternalSection(Section):
+    share: Share | Auto = "auto"
+    """Share of phones run by the program that `--external` names. `auto`: all if one is named, else none."""
+    timeout_seconds: float = Field(30.0, gt=0, le=3600)
+    """How long that program may take over one request."""
+
+
 class OutputSection(Section):
     pair_people: int = Field(20_000, ge=1)
     """Up to this population every pair is metered singly. Beyond it, an even sample of about as many
@@ -228,6 +235,7 @@ class Scenario(Section):
     fn: FactorisedSection = FactorisedSection()
     network: NetworkSection = NetworkSection()
     privacy: PrivacySection = PrivacySection()
+    external: ExternalSection = ExternalSection()
     output: OutputSection = OutputSection()
     vary: dict[str, list[Any]] = Field(default_factory=dict)
     """The grid that `compare` runs unless `--vary` gives one, such as `"policy.strategy" = ["mf", "bp"]`."""

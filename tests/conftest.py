@@ -11,5 +11,7 @@ settings.load_profile("seeded")
 def shared_contacts():
     folder = Path(__file__).parents[2] / "shared" / "contacts"
     if not folder.is_dir():
-        pytest.skip("the recorded contacts are not in ../shared/contacts; their licences keep them out of here")
+        pytest.skip(
+            "the recorded contacts are not in ../shared/contacts; their licences keep them out of here"
+        )
     return folder

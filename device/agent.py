@@ -1,0 +1,128 @@
+"""The trio task that connects one phone core to its radio.
+
+A task sleeps until it is handed a job, and a barrier tells the caller when all who were woken have
+finished. trio runs ready tasks in a random order; nothing here depends on it.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import trio
+
+from ..protocol.jit import Floats
+from ..protocol.readings import Reading
+from .phone import Result
+
+
+class Core(Protocol):
+    """A phone: `phone.Phone`, or a stand-in for one that another program hosts."""
+
+    def start_day(self, day: int, entropy: bytes) -> bytes: ...
+    def observe(self, results: Sequence[Result]) -> None: ...
+    def wants_round(self) -> bool: ...
+    def send(self, round_number: int) -> list[bytes]: ...
+    def receive(self, frames: list[bytes]) -> int: ...
+    def assess(self) -> Reading: ...
+    def marginals(self) -> Floats: ...
+    def meet(self, strengths: list[float]) -> list[tuple[int, bytes]]: ...
+    def converse(self, arrived: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]: ...
+    def part(self) -> None: ...
+
+
+class Radio(Protocol):
+    """All that a phone can do to the outside world."""
+
+    def listen(self, addresses: bytes) -> None: ...
+    def transmit(self, frames: list[bytes]) -> None: ...
+    def collect(self) -> list[bytes]: ...
+    def count_rejected(self, frames: int) -> None: ...
+    def transmit_near(self, frames: list[tuple[int, bytes]]) -> None: ...
+    def collect_near(self) -> list[tuple[int, bytes]]: ...
+
+
+class Barrier:
+    def __init__(self) -> None:
+        self._busy = 0
+        self._lot = trio.lowlevel.ParkingLot()
+
+    def enter(self) -> None:
+        self._busy += 1
+
+    def leave(self) -> None:
+        self._busy -= 1
+        if not self._busy:
+            self._lot.unpark_all()
+
+    async def wait(self) -> None:
+        if self._busy:
+            await self._lot.park()
+
+
+class Agent:
+    __slots__ = ("_barrier", "_job", "_sleeping", "answer", "awake", "phone", "radio")
+
+    def __init__(self, phone: Core, radio: Radio, barrier: Barrier) -> None:
+        self.phone, self.radio, self._barrier = phone, radio, barrier
+        self.awake = False
+        """Whether the phone wants the next round even if nothing arrives."""
+        self.answer: Any = None
+        """What the last job returned."""
+        self._job: tuple[Callable[..., Any], tuple[Any, ...]] | None = None
+        self._sleeping: trio.lowlevel.Task | None = None
+
+    def wake(self, job: Callable[..., Any], *arguments: Any) -> None:
+        """Have the task run `job(self, *arguments)`, where `job` is one of the methods below."""
+        self._job = job, arguments
+        self._barrier.enter()
+        if task := self._sleeping:
+            self._sleeping = None
+            trio.lowlevel.reschedule(task)
+
+    async def run(self) -> None:
+        # Parking the task directly halves the cost of a wake, next to a memory channel.
+        task = trio.lowlevel.current_task()
+        while True:
+            if self._job is None:
+                self._sleeping = task
+                await trio.lowlevel.wait_task_rescheduled(self._cancelled)
+            assert self._job is not None
+            (job, arguments), self._job = self._job, None
+            self.answer = job(self, *arguments)
+            self._barrier.leave()
+
+    def _cancelled(self, _: object) -> trio.lowlevel.Abort:
+        self._sleeping = None
+        return trio.lowlevel.Abort.SUCCEEDED
+
+    def start_day(self, day: int, entropy: bytes) -> None:
+        self.radio.listen(self.phone.start_day(day, entropy))
+        self.awake = True
+
+    def observe(self, results: Sequence[Result]) -> None:
+        self.phone.observe(results)
+
+    def read_mail(self) -> None:
+        if frames := self.radio.collect():
+            self.radio.count_rejected(self.phone.receive(frames))
+
+    def round(self, round_number: int) -> None:
+        self.read_mail()
+        self.radio.transmit(self.phone.send(round_number))
+        self.awake = self.phone.wants_round()
+
+    def assess(self) -> Reading:
+        self.read_mail()
+        return self.phone.assess()
+
+    def marginals(self) -> Floats:
+        self.read_mail()
+        return self.phone.marginals()
+
+    def meet(self, strengths: list[float]) -> None:
+        self.radio.transmit_near(self.phone.meet(strengths))
+
+    def converse(self) -> None:
+        self.radio.transmit_near(self.phone.converse(self.radio.collect_near()))
+
+    def part(self) -> None:
+        self.phone.part()

@@ -1,0 +1,193 @@
+"""The simulated Bluetooth bus. It reads a frame's length and address, and nothing else.
+
+Phones hand frames to their `Port` during a round; `carry` then meters, damages and delivers them all at
+once, in an order that depends neither on which task ran first nor on the number of ranks.
+"""
+
+from collections.abc import Callable
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .directory import Directory
+from .faults import Faults
+from .meter import HANDSHAKE, Meter
+from .pairs import Encounters
+from .parcels import Inboxes, Parcels
+from .ranks import Ranks
+
+HELD = ("delayed", "reordered", "replayed")
+Tap = Callable[[Parcels, bool], None]
+"""Hears every frame as it is sent from this rank, and whether it is part of a meeting."""
+
+
+class Port:
+    """One phone's radio."""
+
+    __slots__ = ("_bus", "_phone")
+
+    def __init__(self, bus: "Bus", phone: int) -> None:
+        self._bus, self._phone = bus, phone
+
+    def listen(self, addresses: bytes) -> None:
+        self._bus.listening[self._phone] = addresses
+
+    def transmit(self, frames: list[bytes]) -> None:
+        if frames:
+            self._bus.outbox[self._phone] = b"".join(frames), list(map(len, frames)), ()
+
+    def collect(self) -> list[bytes]:
+        return self._bus.inboxes.take(self._phone)
+
+    def count_rejected(self, frames: int) -> None:
+        self._bus.meter.fates["rejected"] += frames
+
+    def transmit_near(self, frames: list[tuple[int, bytes]]) -> None:
+        if frames:
+            numbers, sent = zip(*frames, strict=True)
+            self._bus.outbox[self._phone] = b"".join(sent), list(map(len, sent)), numbers
+
+    def collect_near(self) -> list[tuple[int, bytes]]:
+        return list(zip(self._bus.inboxes.marks(self._phone), self.collect(), strict=True))
+
+
+class Bus:
+    def __init__(
+        self, phones: int, meter: Meter, faults: Faults, ranks: Ranks, near_only: bool = False
+    ) -> None:
+        self.phones, self.meter, self._faults, self._ranks, self._near_only = (
+            phones,
+            meter,
+            faults,
+            ranks,
+            near_only,
+        )
+        self.listening: dict[int, bytes] = {}
+        self.outbox: dict[int, tuple[bytes, list[int], tuple[int, ...]]] = {}
+        self.inboxes = Inboxes(Parcels.none(), phones)
+        self.directory = Directory(np.zeros(0, np.uint64), np.zeros(0, np.int32))
+        self.held = dict.fromkeys(HELD, Parcels.none())
+        self.taps: list[Tap] = []
+        self.tick = 0
+        """Rounds carried so far."""
+        self._day, self._off = 0, np.zeros(phones, bool)
+
+    def start_day(self, day: int, off: NDArray[np.bool_]) -> NDArray[np.int64]:
+        """Once every phone has said what it listens on. Returns each local phone's number of addresses."""
+        self._day, self._off = day, off
+        counts, phones = np.zeros(self.phones, np.int64), sorted(self.listening)
+        counts[phones] = [len(self.listening[phone]) // 8 for phone in phones]
+        addresses = np.frombuffer(b"".join([self.listening.pop(phone) for phone in phones]), np.uint64)
+        listeners = np.repeat(np.arange(self.phones, dtype=np.int32), counts)
+        if self._ranks.size > 1:
+            wanted = [self._known_to(rank)[listeners] for rank in range(self._ranks.size)]
+            parts = self._ranks.exchange([(addresses[chosen], listeners[chosen]) for chosen in wanted])
+            addresses, listeners = (np.concatenate(column) for column in zip(*parts, strict=True))
+        self.directory = Directory(addresses.copy(), listeners)
+        return counts
+
+    def carry(self) -> None:
+        """End a round: what was transmitted is now in `inboxes`, held back, or lost."""
+        faults, tick, fates = self._faults, self.tick, self.meter.fates
+        self.tick += 1
+        sent = self._posted()
+        sent = sent._replace(receivers=self.directory.listeners(sent.addresses()))
+        for tap in self.taps:
+            tap(sent, False)
+        self.meter.count(sent.senders, sent.receivers, sent.lengths)
+        fates["sent"] += sent.size
+        alive = sent.where((sent.receivers >= 0) & self._in_range(sent) & ~faults.strikes("loss", tick, sent))
+        fates["lost"] += sent.size - alive.size
+
+        fresh, damaged = self._split(self._to_receivers(alive), "corruption", tick)
+        fresh, delayed = self._split(fresh, "delay", tick)
+        fresh, reordered = self._split(fresh, "reordering", tick)
+        replayed = self._split(fresh, "replay", tick)[1]
+        replayed = replayed.where(~self._off[replayed.receivers])
+        fates["replayed"] += replayed.size
+        arriving = Parcels.joined(
+            [
+                self._hold("delayed", delayed, tick, 1, faults.delay_rounds),
+                fresh,
+                faults.corrupted(tick, damaged),
+                self._hold("reordered", reordered, tick, 1, 1),
+                self._hold("replayed", replayed, tick, 0, faults.delay_rounds),
+            ]
+        )
+        heard = arriving.where(~self._off[arriving.receivers])
+        fates["lost"] += arriving.size - heard.size
+        fates["delivered"] += heard.size
+        self.inboxes = Inboxes(heard, self.phones)
+
+    def carry_near(self, encounters: Encounters) -> bool:
+        """One turn of the day's meetings. Returns whether any rank had a frame to carry.
+
+        A meeting is a connection, which repeats lost packets itself, so it fails whole or not at all.
+        """
+        sent = self._posted()
+        sent = sent.where((sent.marks >= 0) & (sent.marks < np.diff(encounters.starts)[sent.senders]))
+        meeting = encounters.starts[sent.senders] + sent.marks
+        sent = sent._replace(receivers=encounters.peers[meeting], marks=encounters.mirror[meeting])
+        for tap in self.taps:
+            tap(sent, True)
+        self.meter.count(sent.senders, sent.receivers, sent.lengths, purpose=HANDSHAKE)
+        self.inboxes = Inboxes(self._to_receivers(sent), self.phones)
+        return any(self._ranks.everyone(sent.size))
+
+    def in_flight(self) -> int:
+        return sum(parcels.size for parcels in self.held.values())
+
+    def _posted(self) -> Parcels:
+        phones = sorted(self.outbox)
+        posts = [self.outbox.pop(phone) for phone in phones]
+        senders = np.repeat(np.array(phones, np.int32), [len(post[1]) for post in posts])
+        lengths = np.fromiter(chain.from_iterable(post[1] for post in posts), np.int32, len(senders))
+        parcels = Parcels.of(b"".join([post[0] for post in posts]), lengths, senders)
+        numbers = np.fromiter(chain.from_iterable(post[2] for post in posts), np.int32)
+        return parcels._replace(marks=numbers) if len(numbers) else parcels
+
+    def _in_range(self, sent: Parcels) -> NDArray[np.bool_] | bool:
+        pairs = self.meter.pairs
+        if not self._near_only:
+            return True
+        met = np.append(pairs.last_met, -2)[pairs.places(sent.senders, sent.receivers)]
+        return (met == self._day - 1) | (sent.senders == sent.receivers)
+
+    def _split(self, parcels: Parcels, fault: str, tick: int) -> tuple[Parcels, Parcels]:
+        """Those that a fault spares, and those it strikes."""
+        if not getattr(self._faults, fault):
+            return parcels, Parcels.none()
+        struck = self._faults.strikes(fault, tick, parcels)
+        return parcels.where(~struck), parcels.where(struck)
+
+    def _hold(self, queue: str, parcels: Parcels, tick: int, least: int, most: int) -> Parcels:
+        """Keep frames for `least` to `most` rounds, and return those of that queue that are now due."""
+        if not parcels.size and not self.held[queue].size:
+            return parcels
+        waits = least + (self._faults.draws(queue, tick, parcels) * (most - least + 1)).astype(np.int32)
+        held = Parcels.joined([self.held[queue], parcels._replace(marks=tick + waits).packed()])
+        self.held[queue] = held.where(held.marks > tick).packed()
+        return held.where(held.marks <= tick).packed()
+
+    def _to_receivers(self, parcels: Parcels) -> Parcels:
+        """Hand each frame to its receiver's rank. These bytes are all that passes between phones there."""
+        ranks = self._ranks
+        if ranks.size == 1:
+            return parcels
+        owners = np.searchsorted(ranks.bounds(self.phones), parcels.receivers, "right") - 1
+        away = [parcels.where(owners == rank) for rank in range(ranks.size)]
+        local, away[ranks.rank] = away[ranks.rank], Parcels.none()
+        arrived = ranks.exchange([part.packed() for part in away])
+        arrived[ranks.rank] = local
+        return Parcels.joined(arrived)
+
+    def _known_to(self, rank: int) -> NDArray[np.bool_]:
+        """The phones that a phone on that rank could write to."""
+        start, end = self._ranks.bounds(self.phones)[rank : rank + 2]
+        keys = self.meter.pairs.keys[self.meter.pairs.linked(self._day)]
+        known = np.zeros(self.phones, bool)
+        known[start:end] = True
+        for one, other in (keys >> 32, keys & 0xFFFFFFFF), (keys & 0xFFFFFFFF, keys >> 32):
+            known[other[(one >= start) & (one < end)]] = True
+        return known

@@ -1,0 +1,132 @@
+"""Counts what is sent, for each phone and each pair."""
+
+from collections import Counter
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import framing
+from .pairs import PairTable, Phones
+
+COLUMNS = ("messages", "payload", "sealed", "on_air", "handshake", "polling", "airtime_us")
+"""`on_air` includes `polling`, the mailbox's. `handshake` is on air too, but kept apart. Airtime is of all."""
+MESSAGES, PAYLOAD, SEALED, ON_AIR, HANDSHAKE, POLLING, AIRTIME = range(len(COLUMNS))
+FATES = ("sent", "delivered", "lost", "rejected", "replayed")
+"""sent + replayed = delivered + lost. `rejected` are the deliveries that a phone dropped."""
+Counts = NDArray[np.int64]
+
+
+class Meter:
+    """`today` is counted on every day. The totals, and the pairs, only from `first_day`."""
+
+    def __init__(
+        self, phones: int, pairs: PairTable, envelope: int, packet_bytes: int, first_day: int
+    ) -> None:
+        self.pairs, self._envelope, self._packet_bytes, self.first_day = (
+            pairs,
+            envelope,
+            packet_bytes,
+            first_day,
+        )
+        self.today = np.zeros((phones, len(COLUMNS)), np.int64)
+        self.by_phone = np.zeros_like(self.today)
+        self.by_pair = np.zeros((0, len(COLUMNS)), np.int64)
+        self.pair_days = np.zeros(0, np.int32)
+        """For each row, the days on which its pair had a link."""
+        self.all_pair_days = self.days = 0
+        self.fates = Counter(dict.fromkeys(FATES, 0))
+        self._counting = False
+
+    def start_day(self, day: int) -> None:
+        self.today[:] = 0
+        self._counting = day >= self.first_day
+        if self._counting:
+            self.days += 1
+            self.all_pair_days += _count_linked(
+                self.pairs.last_met, self.pairs.rows, day - self.pairs.window, self.pair_days
+            )
+
+    def end_day(self) -> None:
+        if self._counting:
+            self.by_phone += self.today
+
+    def meet(self, day: int, first: Phones, second: Phones) -> tuple[NDArray[np.bool_], NDArray[np.int32]]:
+        """See `PairTable.meet`."""
+        met = self.pairs.meet(day, first, second)
+        self.by_pair.resize((self.pairs.row_count, len(COLUMNS)), refcheck=False)
+        self.pair_days.resize(self.pairs.row_count, refcheck=False)
+        return met
+
+    def cost(self, lengths: ArrayLike, purpose: int = MESSAGES) -> Counts:
+        """A row of counts for a frame of each length, sent as MESSAGES, HANDSHAKE or POLLING."""
+        sizes = np.atleast_1d(np.asarray(lengths, np.int64))
+        cost = np.zeros((len(sizes), len(COLUMNS)), np.int64)
+        sent, cost[:, AIRTIME] = framing.on_air(sizes, self._packet_bytes)
+        if purpose == MESSAGES:
+            cost[:, MESSAGES], cost[:, SEALED], cost[:, ON_AIR] = 1, sizes, sent
+            cost[:, PAYLOAD] = np.maximum(sizes - self._envelope, 0)
+        else:
+            cost[:, purpose] = sent
+            cost[:, ON_AIR] = sent if purpose == POLLING else 0
+        return cost
+
+    def count(
+        self,
+        senders: NDArray[np.integer],
+        receivers: NDArray[np.integer] | None,
+        lengths: NDArray[np.integer],
+        repeats: ArrayLike = 1,
+        purpose: int = MESSAGES,
+    ) -> None:
+        """Frames from each sender. One with no receiver (-1) counts for the sender alone."""
+        if not len(senders):
+            return
+        used = np.bincount(lengths) > 0
+        costs, which = self.cost(np.flatnonzero(used), purpose), (np.cumsum(used) - 1)[lengths]
+        times = np.broadcast_to(repeats, len(senders)).astype(np.int64)
+        _add(self.today, senders.astype(np.int32), costs, which, times)
+        if self._counting and receivers is not None and len(self.pairs.keys):
+            single = np.flatnonzero(np.minimum(senders, receivers) % self.pairs.stride == 0)
+            places = self.pairs.places(senders[single], receivers[single])
+            rows = np.where(places < 0, np.int32(-1), self.pairs.rows[places])
+            _add(self.by_pair, rows, costs, which[single], times[single])
+
+    def count_alike(self, by_phone: NDArray[np.integer], rows: NDArray[np.int32], cost: Counts) -> None:
+        """A faster `count`: each phone pays `cost` so many times, and each of the pairs `rows` twice."""
+        _add_alike(self.today, by_phone, self.by_pair, rows if self._counting else rows[:0], cost.sum(axis=0))
+
+    def count_polls(self, addresses: NDArray[np.integer], polls: int) -> None:
+        """Each phone asks the mailbox for so many eight-byte addresses, `polls` times."""
+        self.count(np.arange(len(addresses)), None, 8 * addresses.astype(np.int64), polls, POLLING)
+
+
+@numba.njit(cache=True)
+def _add(counts: Counts, rows: NDArray[np.int32], costs: Counts, which: Counts, times: Counts) -> None:
+    for index in range(len(rows)):
+        if rows[index] >= 0:
+            for column in range(AIRTIME + 1):
+                counts[rows[index], column] += costs[which[index], column] * times[index]
+
+
+@numba.njit(cache=True)
+def _add_alike(today: Counts, times: Counts, by_pair: Counts, rows: NDArray[np.int32], cost: Counts) -> None:
+    for phone in range(len(times)):
+        for column in range(AIRTIME + 1):
+            today[phone, column] += cost[column] * times[phone]
+    for row in rows:
+        if row >= 0:
+            for column in range(AIRTIME + 1):
+                by_pair[row, column] += 2 * cost[column]
+
+
+@numba.njit(cache=True)
+def _count_linked(
+    last_met: NDArray[np.int16], rows: NDArray[np.int32], since: int, days: NDArray[np.int32]
+) -> int:
+    linked = 0
+    for at in range(len(rows)):
+        linked += last_met[at] >= since
+        if rows[at] >= 0:
+            days[rows[at]] += last_met[at] >= since
+    return linked

@@ -1,0 +1,136 @@
+"""Which pairs of phones have met within the window."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Phones = NDArray[np.int32]
+
+
+class Encounters(NamedTuple):
+    """One day's meetings from each side. Phone p's are `starts[p]` to `starts[p + 1]`, by rising peer."""
+
+    starts: NDArray[np.int64]
+    peers: Phones
+    contact: NDArray[np.int64]
+    """Twice the meeting's place in the day's list, plus 1 on the side of its second phone."""
+    mirror: Phones
+    """The same meeting's number among the peer's."""
+
+
+@numba.njit(cache=True)
+def encounters(phones: int, first: Phones, second: Phones) -> Encounters:
+    """From a day's pairs, sorted, with `first < second`."""
+    starts = np.zeros(phones + 1, np.int64)
+    for index in range(len(first)):
+        starts[first[index] + 1] += 1
+        starts[second[index] + 1] += 1
+    starts = np.cumsum(starts)
+    filled, sides = np.zeros(phones, np.int32), 2 * len(first)
+    peers, contact, mirror = np.empty(sides, np.int32), np.empty(sides, np.int64), np.empty(sides, np.int32)
+    for index in range(len(first)):
+        one, other = first[index], second[index]
+        here, there = starts[one] + filled[one], starts[other] + filled[other]
+        peers[here], contact[here], mirror[here] = other, 2 * index, filled[other]
+        peers[there], contact[there], mirror[there] = one, 2 * index + 1, filled[one]
+        filled[one] += 1
+        filled[other] += 1
+    return Encounters(starts, peers, contact, mirror)
+
+
+class PairTable:
+    """Sorted pairs with the day each last met.
+
+    A pair whose first phone is a multiple of `stride` is followed singly: it gets a lasting row number,
+    and stays in the table after it has left the window.
+    """
+
+    def __init__(self, window: int, stride: int) -> None:
+        self.window, self.stride = window, stride
+        self.keys = np.zeros(0, np.int64)
+        self.last_met = np.zeros(0, np.int16)
+        self.rows = np.zeros(0, np.int32)
+        self.row_count = 0
+
+    def meet(self, day: int, first: Phones, second: Phones) -> tuple[NDArray[np.bool_], NDArray[np.int32]]:
+        """Add a day's sorted pairs. Returns whether each had met within the window, and its row or -1."""
+        size = len(self.keys)
+        for column in self.keys, self.last_met, self.rows:
+            column.resize(size + len(first), refcheck=False)
+        known, rows, size, self.row_count = _merge(
+            self.keys,
+            self.last_met,
+            self.rows,
+            size,
+            first,
+            second,
+            day,
+            self.window,
+            self.stride,
+            self.row_count,
+        )
+        for column in self.keys, self.last_met, self.rows:
+            column.resize(size, refcheck=False)
+        return known, rows
+
+    def linked(self, day: int) -> NDArray[np.bool_]:
+        """For each pair in the table, whether it shares a day of the window on the morning of `day`."""
+        return self.last_met >= day - self.window
+
+    def places(self, one: NDArray[np.integer], other: NDArray[np.integer]) -> NDArray[np.int64]:
+        """Where these pairs, in either order, stand in the table; -1 if they do not."""
+        return _places(self.keys, one.astype(np.int64), other.astype(np.int64))
+
+
+@numba.njit(cache=True)
+def _merge(
+    keys: NDArray[np.int64],
+    last_met: NDArray[np.int16],
+    rows: NDArray[np.int32],
+    size: int,
+    first: Phones,
+    second: Phones,
+    day: int,
+    window: int,
+    stride: int,
+    row_count: int,
+) -> tuple[NDArray[np.bool_], NDArray[np.int32], int, int]:
+    """Pack the pairs that stay against the end of the columns, then merge towards the front."""
+    old = end = len(keys)
+    for at in range(size - 1, -1, -1):
+        keys[old - 1], last_met[old - 1], rows[old - 1] = keys[at], last_met[at], rows[at]
+        old -= (last_met[at] >= day - window) | (rows[at] >= 0)
+    known, met_rows, out = np.zeros(len(first), np.bool_), np.empty(len(first), np.int32), 0
+    for index in range(len(first)):
+        key = np.int64(first[index]) << 32 | second[index]
+        while old < end and keys[old] < key:
+            keys[out], last_met[out], rows[out] = keys[old], last_met[old], rows[old]
+            out, old = out + 1, old + 1
+        row = -1
+        if old < end and keys[old] == key:
+            known[index], row = last_met[old] >= day - window, rows[old]
+            old += 1
+        elif first[index] % stride == 0:
+            row, row_count = row_count, row_count + 1
+        keys[out], last_met[out], rows[out], met_rows[index] = key, day, row, row
+        out += 1
+    for at in range(old, end):
+        keys[out], last_met[out], rows[out] = keys[at], last_met[at], rows[at]
+        out += 1
+    return known, met_rows, out, row_count
+
+
+@numba.njit(cache=True)
+def _places(keys: NDArray[np.int64], one: NDArray[np.int64], other: NDArray[np.int64]) -> NDArray[np.int64]:
+    places = np.empty(len(one), np.int64)
+    for index in range(len(one)):
+        key = min(one[index], other[index]) << 32 | max(one[index], other[index])
+        low, size = 0, len(keys)
+        while size > 1:
+            half = size >> 1
+            low += half * (keys[low + half] <= key)
+            size -= half
+        places[index] = low if size and keys[low] == key else -1
+    return places

@@ -1,0 +1,136 @@
+"""Many frames in flight, as one block of bytes and a few columns."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Parcels(NamedTuple):
+    data: NDArray[np.uint8]
+    starts: NDArray[np.int64]
+    lengths: NDArray[np.int32]
+    senders: NDArray[np.int32]
+    receivers: NDArray[np.int32]
+    marks: NDArray[np.int32]
+    """The receiver's number for the encounter, or for a frame that is held, when it is due."""
+
+    @classmethod
+    def of(
+        cls, data: bytes, lengths: Sequence[int] | NDArray[np.integer], senders: NDArray[np.int32]
+    ) -> "Parcels":
+        """Frames that lie end to end in `data`, not yet addressed."""
+        sizes = np.asarray(lengths, np.int32)
+        starts = np.cumsum(sizes, dtype=np.int64) - sizes
+        nobody = np.full(len(sizes), -1, np.int32)
+        return cls(np.frombuffer(data, np.uint8), starts, sizes, senders, nobody, np.zeros_like(nobody))
+
+    @classmethod
+    def none(cls) -> "Parcels":
+        return cls.of(b"", [], np.zeros(0, np.int32))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Parcels"]) -> "Parcels":
+        parts = [part for part in parts if part.size]
+        if len(parts) <= 1:
+            return parts[0] if parts else cls.none()
+        offsets = np.cumsum([0] + [len(part.data) for part in parts[:-1]])
+        moved = [
+            part._replace(starts=part.starts + offset) for part, offset in zip(parts, offsets, strict=True)
+        ]
+        return cls(*(np.concatenate(columns) for columns in zip(*moved, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return len(self.starts)
+
+    def where(self, chosen: NDArray[np.bool_] | NDArray[np.integer]) -> "Parcels":
+        """Some of the frames, still in the same block."""
+        if chosen.dtype == np.bool_ and chosen.all():
+            return self
+        return Parcels(self.data, *(column[chosen] for column in self[1:]))
+
+    def packed(self) -> "Parcels":
+        """The same frames, end to end in a block of their own."""
+        data, starts = _gather(self.data, self.starts, self.lengths)
+        return self._replace(data=data, starts=starts)
+
+    def frame(self, index: int) -> bytes:
+        return self.data[self.starts[index] : self.starts[index] + self.lengths[index]].tobytes()
+
+    def addresses(self) -> NDArray[np.uint64]:
+        """Each frame's first eight bytes, which is all that the bus reads; 0 for a shorter frame."""
+        return _addresses(self.data, self.starts, self.lengths)
+
+
+class Inboxes:
+    """Parcels sorted by receiver, each one's in the order they came."""
+
+    def __init__(self, parcels: Parcels, phones: int) -> None:
+        order, self._bounds = _by_receiver(parcels.receivers, phones)
+        data, starts = _gather(parcels.data, parcels.starts[order], parcels.lengths[order])
+        self._data, self._cuts, self._marks = (
+            memoryview(data),
+            np.append(starts, len(data)),
+            parcels.marks[order],
+        )
+        self._waiting = np.diff(self._bounds) > 0
+
+    def waiting(self) -> NDArray[np.bool_]:
+        return self._waiting
+
+    def take(self, phone: int) -> list[bytes]:
+        if not self._waiting[phone]:
+            return []
+        self._waiting[phone] = False
+        cuts = self._cuts[self._bounds[phone] : self._bounds[phone + 1] + 1]
+        data = bytes(self._data[cuts[0] : cuts[-1]])
+        return [data[start:end] for start, end in pairwise((cuts - cuts[0]).tolist())]
+
+    def marks(self, phone: int) -> list[int]:
+        return self._marks[self._bounds[phone] : self._bounds[phone + 1]].tolist()
+
+
+@numba.njit(cache=True)
+def _gather(
+    data: NDArray[np.uint8], starts: NDArray[np.int64], lengths: NDArray[np.int32]
+) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+    size = 0
+    for length in lengths:
+        size += length
+    out, new_starts, at = np.empty(size, np.uint8), np.empty(len(starts), np.int64), 0
+    for index in range(len(starts)):
+        new_starts[index] = at
+        for byte in range(np.uint64(lengths[index])):
+            out[np.uint64(at) + byte] = data[np.uint64(starts[index]) + byte]
+        at += lengths[index]
+    return out, new_starts
+
+
+@numba.njit(cache=True)
+def _addresses(
+    data: NDArray[np.uint8], starts: NDArray[np.int64], lengths: NDArray[np.int32]
+) -> NDArray[np.uint64]:
+    addresses = np.zeros(len(starts), np.uint64)
+    raw = addresses.view(np.uint8)
+    for index in range(len(starts)):
+        if lengths[index] >= 8:
+            for byte in range(8):
+                raw[8 * index + byte] = data[starts[index] + byte]
+    return addresses
+
+
+@numba.njit(cache=True)
+def _by_receiver(receivers: NDArray[np.int32], phones: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    bounds = np.zeros(phones + 2, np.int64)
+    for receiver in receivers:
+        bounds[receiver + 2] += 1
+    bounds = np.cumsum(bounds)
+    order = np.empty(len(receivers), np.int64)
+    for index in range(len(receivers)):
+        order[bounds[receivers[index] + 1]] = index
+        bounds[receivers[index] + 1] += 1
+    return order, bounds[:-1]

@@ -1,0 +1,123 @@
+"""What the bus and the handshake do for phones, done directly on a population's book.
+
+A link's tag is `day made << 32 | peer`. A person's links are made in that order, so they are sorted by it.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...network.faults import pair_draw
+from ...protocol.book import FULL, SILENT, Book, stamp_of
+from ...protocol.exchange import take, take_acknowledgement, take_stamp
+from ...protocol.jit import Integers, Record, Records, kernel, small
+
+PEER = 0xFFFFFFFF
+
+
+@small
+def _twin(people: Records, links: Records, sender: int, tag: int) -> int:
+    """The link at the other end."""
+    peer, wanted = people[tag & PEER], tag >> 32 << 32 | sender
+    low, size = peer.first_link, np.int64(peer.link_count)
+    while size > 1:
+        half = size >> 1
+        low += half * (links[low + half].tag <= wanted)
+        size -= half
+    return low
+
+
+@kernel
+def deliver(
+    book: Book,
+    rules: Record,
+    today: int,
+    round_number: int,
+    start: int,
+    end: int,
+    family: np.uint64,
+    loss: float,
+    decoys: Integers,
+    acknowledging: bool,
+) -> tuple[int, int]:
+    """Carry what people `start` to `end` are sending. Returns how many messages were sent and lost.
+
+    Acknowledgements go in a pass of their own, first: they must tell of the rounds before this one.
+    """
+    people, links, days = book.people, book.links, book.days
+    stamp, sent, lost = stamp_of(today, round_number), 0, 0
+    for sender in range(start, end):
+        if len(decoys):
+            sent += decoys[sender]
+            lost += decoys[sender] * (pair_draw(family, sender, sender) < loss)
+        if not people[sender].spoke:
+            continue
+        for index in range(people[sender].first_link, people[sender].first_link + people[sender].link_count):
+            link = links[index]
+            if link.sending == SILENT:
+                continue
+            sent += 1
+            receiver = people[link.tag & PEER]
+            if receiver.off or (loss > 0 and pair_draw(family, sender, link.tag & PEER) < loss):
+                lost += 1
+                continue
+            twin = links[_twin(people, links, sender, link.tag)]
+            if acknowledging:
+                take_acknowledgement(twin, link.accepted)
+                continue
+            take_stamp(receiver, twin, stamp, link.sending == FULL, rules)
+            for offset in range(link.count if link.sending == FULL else 0):
+                day = days[link.first + offset]
+                if not rules.day_by_day or day.slot == round_number:
+                    take(days[twin.first + offset], day.told_push, day.told_pull, rules)
+    return sent, lost
+
+
+@kernel
+def recognise(
+    book: Book, starts: Integers, peers: NDArray[np.int32], today: int, recognition: bool
+) -> Integers:
+    """`link_of`, as `book.add_meetings` takes it."""
+    link_of, meeting_with = np.empty(len(peers), np.int64), np.full(len(book.people), -1)
+    for index in range(len(book.people)):
+        person = book.people[index]
+        for meeting in range(starts[index], starts[index + 1]):
+            link_of[meeting], meeting_with[peers[meeting]] = ~(today << 32 | peers[meeting]), meeting
+        for place in range(person.link_count if recognition else 0):
+            meeting = meeting_with[book.links[person.first_link + place].tag & PEER]
+            if meeting >= starts[index]:
+                link_of[meeting] = place
+    return link_of
+
+
+@kernel
+def traffic(book: Book, rules: Record, start: int, end: int, lengths: Integers) -> Integers:
+    """Columns of (sender, receiver, frame length, repeats) for what these people sent today."""
+    last = book.people[end - 1]
+    rows = np.empty((4, 2 * (last.first_link + last.link_count - book.people[start].first_link)), np.int64)
+    used = 0
+    for sender in range(start, end):
+        person = book.people[sender]
+        for index in range(person.first_link, person.first_link + person.link_count):
+            link = book.links[index]
+            for days, repeats in (
+                (np.int64(1 if rules.day_by_day else link.count), link.full_sent),
+                (0, link.bare_sent),
+            ):
+                if repeats:
+                    rows[0, used], rows[1, used] = sender, link.tag & PEER
+                    rows[2, used], rows[3, used] = lengths[days], repeats
+                    used += 1
+    return rows[:, :used]
+
+
+@kernel
+def last_shared_days(book: Book, curious: Integers, victims: Integers) -> Integers:
+    """Where each curious person's book has their newest day with the victim, or -1."""
+    found = np.full(len(curious), -1)
+    for index in range(len(curious)):
+        person = book.people[curious[index]]
+        for place in range(person.first_link, person.first_link + person.link_count):
+            link = book.links[place]
+            if link.tag & PEER == victims[index]:
+                found[index] = link.first + link.count - 1
+    return found

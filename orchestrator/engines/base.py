@@ -1,0 +1,117 @@
+"""What the day loop needs from an engine."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...network.faults import Faults
+from ...network.meter import Meter
+from ...network.pairs import PairTable
+from ...network.ranks import Ranks
+from ...protocol.jit import Floats, Records
+from ...protocol.rules import Rules
+from ...protocol.sealing import ENVELOPE_BYTES
+from ...scenarios.worlds.base import Contacts
+
+Mask = NDArray[np.bool_]
+State = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Setup:
+    rules: Rules
+    users: Mask
+    """Who has a phone."""
+    liars: Mask
+    meter: Meter
+    faults: Faults = field(default_factory=Faults)
+    ranks: Ranks = field(default_factory=Ranks)
+
+    @classmethod
+    def perfect(cls, rules: Rules, people: int) -> "Setup":
+        """Everyone has an honest phone, and the network has no faults."""
+        meter = Meter(people, PairTable(rules.window, 1), ENVELOPE_BYTES, 251, 0)
+        return cls(rules, np.ones(people, bool), np.zeros(people, bool), meter)
+
+    def entropy(self, person: int, day: int) -> bytes:
+        """Stands in for the phone's system generator. The phone cannot get the person back out of it."""
+        return hashlib.blake2b(b"entropy %d %d %d" % (self.faults.seed, person, day), digest_size=32).digest()
+
+
+class Readings(NamedTuple):
+    """`protocol.readings.Reading`, for everybody; 0 where there is no phone or it is off."""
+
+    risk: Floats
+    score: Floats
+    residual: Floats
+    contradicted: Floats
+
+
+class Engine(ABC):
+    """Runs the protocol. Every rank makes the same calls, and gets the same answers."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.rules, self.meter = setup, setup.rules, setup.meter
+        self.people, self.today = len(setup.users), -1
+
+    async def morning(self, day: int, results: Records, off: Mask, exchange: bool) -> None:
+        """Start a day, hand out yesterday's results and, if `exchange`, run the day's rounds."""
+        self.today = day
+        self.meter.start_day(day)
+        addresses = await self.start_day(off)
+        rounds = range(self.rules.rounds_on(day) if exchange else 0)
+        # Under `proximity` the exchange closes yesterday's encounters, so it comes before the results.
+        if self.rules.delivery == "proximity":
+            await self.exchange(rounds)
+            await self.observe(results)
+        else:
+            await self.observe(results)
+            await self.exchange(rounds)
+        if self.rules.delivery == "mailbox":
+            self.meter.count_polls(addresses * ~off, len(rounds))
+
+    @abstractmethod
+    async def start_day(self, off: Mask) -> NDArray[np.integer]:
+        """Returns how many addresses each of this rank's phones listens on in a round."""
+
+    @abstractmethod
+    async def observe(self, results: Records) -> None: ...
+
+    @abstractmethod
+    async def exchange(self, rounds: range) -> None: ...
+
+    @abstractmethod
+    async def assess(self) -> Readings: ...
+
+    @abstractmethod
+    async def marginals(self) -> Floats:
+        """BP and FN: [person, day of the window or today, state]."""
+
+    @abstractmethod
+    async def meet(self, contacts: Contacts, strengths: Floats) -> None:
+        """`strengths[k]` holds contact k's strength as its first and its second phone measure it."""
+
+    @abstractmethod
+    def suspicions(self, curious: NDArray[np.integer], victims: NDArray[np.integer]) -> Floats:
+        """What each curious phone heard from its victim about their last day together; NaN if unknown."""
+
+    @abstractmethod
+    def save(self) -> State:
+        """Between days. Only rank 0's answer is whole."""
+
+    @abstractmethod
+    def restore(self, state: Mapping[str, NDArray[Any]], day: int) -> None:
+        """To the end of `day`."""
+
+    def in_flight(self) -> int:
+        """Messages that this rank's network still holds."""
+        return 0
+
+    def storage(self) -> list[int]:
+        """The sizes of the saved states of a sample of phones, where there are any."""
+        return []

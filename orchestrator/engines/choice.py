@@ -1,0 +1,97 @@
+"""Starts the engine that a scenario asks for, or refuses by name what that engine cannot do."""
+
+import os
+from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, asynccontextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+import trio
+
+from ...scenarios import chance
+from ...scenarios.errors import InputError
+from ...scenarios.schema import Scenario
+from ..deployment import custom_strategy
+from .base import Engine, Setup
+from .hosts import Host, PythonHost
+
+Answer = TypeVar("Answer")
+_PHONES_ONLY = ("delay", "reordering", "replay", "corruption", "restarts")
+
+
+def check_engine(scenario: Scenario, external: Sequence[str], ranks: int) -> None:
+    share = scenario.external.share
+    if share not in ("auto", 0) and not external:
+        raise InputError(
+            f"external.share is {share}: name the program that runs those phones with --external"
+        )
+    if external and custom_strategy(scenario):
+        raise InputError(f"an external program cannot run the Python strategy {scenario.policy.strategy!r}")
+    if scenario.engine == "arrays":
+        refused = [f"network.{key}" for key in _PHONES_ONLY if getattr(scenario.network, key)]
+        refused += ["--external"] * bool(external) + ["a run spread over MPI ranks"] * (ranks > 1)
+        refused += [f"policy.strategy = {scenario.policy.strategy!r}"] * bool(custom_strategy(scenario))
+        if refused:
+            raise InputError(
+                f'the arrays engine does not support {" or ".join(refused)}; set engine = "phones"'
+            )
+
+
+def thread_count() -> int:
+    """Threads for the arrays engine: RISKMESH_THREADS or NUMBA_NUM_THREADS, or every core we may use."""
+    for name in "RISKMESH_THREADS", "NUMBA_NUM_THREADS":
+        if text := os.environ.get(name):
+            if not text.isdigit() or not int(text):
+                raise InputError(f"{name} is {text!r}; it should be a whole number from 1")
+            return int(text)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@asynccontextmanager
+async def open_engine(
+    scenario: Scenario, setup: Setup, external: Sequence[str] = ()
+) -> AsyncIterator[Engine]:
+    network, rules = scenario.network, setup.rules
+    if scenario.engine == "arrays":
+        from .arrays import ArraysEngine
+        from .arrays_mean_field import MeanFieldArrays
+
+        if rules.day_by_day and not any((network.loss, network.switched_off, network.liars, rules.cover)):
+            yield MeanFieldArrays(setup)
+        else:
+            with ThreadPoolExecutor(count := thread_count()) as threads:
+                yield ArraysEngine(setup, threads if count > 1 else None)
+        return
+
+    from .phones import PhonesEngine, Restarts
+
+    with ExitStack() as stack:
+        strategy, people = custom_strategy(scenario), len(setup.users)
+        hosts: list[Host] = [PythonHost(rules, strategy), PythonHost(rules, strategy, lies=True)]
+        which = np.zeros(people, np.int8)
+        if external:
+            from ..porting.external import ExternalHost
+
+            hosts.append(
+                stack.enter_context(ExternalHost(external, rules, scenario.external.timeout_seconds))
+            )
+            share = 1.0 if scenario.external.share == "auto" else scenario.external.share
+            which[
+                chance.generator(scenario.seed, "external").permutation(people)[: round(share * people)]
+            ] = 2
+        which[setup.liars] = 1  # lying is a fault of the simulation, and no part of the protocol to port
+        restarts = Restarts(network.restarts, network.save_every_days)
+        async with PhonesEngine(setup, lambda person: hosts[which[person]], restarts).running() as engine:
+            yield engine
+
+
+def run_async(work: Callable[..., Coroutine[Any, Any, Answer]], *arguments: Any) -> Answer:
+    """`trio.run`, raising a failure as itself and not inside the groups that nurseries wrap it in."""
+    try:
+        return trio.run(work, *arguments)
+    except BaseExceptionGroup as group:
+        error: BaseException = group
+        while isinstance(error, BaseExceptionGroup):
+            error = error.exceptions[0]
+        raise error from error.__cause__

@@ -1,0 +1,198 @@
+"""The phones engine: a trio task for each phone, and nothing between them but the bus."""
+
+import gc
+from collections import defaultdict
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import trio
+from numpy.typing import NDArray
+
+from ...device import explain
+from ...device.agent import Agent, Barrier
+from ...device.phone import Phone, Result
+from ...network.bus import HELD, Bus, Port
+from ...network.pairs import encounters
+from ...network.parcels import Parcels
+from ...protocol.jit import Floats, Records
+from ...scenarios import chance
+from ...scenarios.worlds.base import Contacts
+from .base import Engine, Mask, Readings, Setup, State
+from .hosts import Host
+
+_BATCH = 256
+"""Tasks woken at once. trio shuffles a batch, and a small one keeps neighbours together in the cache."""
+_MEETING_TURNS = 6
+"""The longest meeting of honest phones takes four."""
+_STORAGE_SAMPLE = 200
+
+
+@dataclass(frozen=True)
+class Restarts:
+    chance: float = 0.0
+    save_every_days: int = 1
+
+
+class PhonesEngine(Engine):
+    def __init__(self, setup: Setup, host_of: Callable[[int], Host], restarts: Restarts) -> None:
+        super().__init__(setup)
+        self.bus = Bus(self.people, self.meter, setup.faults, setup.ranks, self.rules.delivery == "proximity")
+        start, end = setup.ranks.bounds(self.people)[setup.ranks.rank : setup.ranks.rank + 2]
+        self._host_of, self._restarts, self._barrier = host_of, restarts, Barrier()
+        self.agents = {
+            person: Agent(host_of(person).create(), Port(self.bus, person), self._barrier)
+            for person in (start + np.flatnonzero(setup.users[start:end])).tolist()
+        }
+        self._on = list(self.agents)
+        self._flash: dict[int, bytes] = {}
+        """With restarts, each phone's last save."""
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator["PhonesEngine"]:
+        async with trio.open_nursery() as nursery:
+            for agent in self.agents.values():
+                nursery.start_soon(agent.run, name="phone")
+            await trio.lowlevel.checkpoint()
+            gc.freeze()  # the collector would otherwise walk every phone again and again
+            try:
+                yield self
+            finally:
+                gc.unfreeze()
+                nursery.cancel_scope.cancel()
+
+    async def start_day(self, off: Mask) -> NDArray[np.integer]:
+        day = self.today
+        if self._restarts.chance:
+            self._restart()
+        await self._run(
+            (person, Agent.start_day, day, self.setup.entropy(person, day)) for person in self.agents
+        )
+        self._on = [person for person in self.agents if not off[person]]
+        return self.bus.start_day(day, off) // self.rules.address_slots
+
+    async def observe(self, results: Records) -> None:
+        own: defaultdict[int, list[Result]] = defaultdict(list)
+        for person, day, outcome, likelihood in results.tolist():
+            if person in self.agents:
+                own[person].append(Result(day, outcome, tuple(likelihood.tolist())))
+        await self._run((person, Agent.observe, theirs) for person, theirs in own.items())
+
+    async def exchange(self, rounds: range) -> None:
+        agents = self.agents
+        for number in rounds:
+            mail = self.bus.inboxes.waiting().tolist()
+            await self._run(
+                (person, Agent.round, number) for person in self._on if mail[person] or agents[person].awake
+            )
+            self.bus.carry()
+
+    async def assess(self) -> Readings:
+        return Readings(*(await self._ask(Agent.assess, (len(Readings._fields),))).T)
+
+    async def marginals(self) -> Floats:
+        return await self._ask(Agent.marginals, (self.rules.span(self.today) + 1, 3))
+
+    async def meet(self, contacts: Contacts, strengths: Floats) -> None:
+        self.meter.meet(self.today, contacts.first, contacts.second)
+        meetings = encounters(self.people, contacts.first, contacts.second)
+        measured, starts = strengths.ravel()[meetings.contact], meetings.starts.tolist()
+        present = [person for person in self._on if starts[person] < starts[person + 1]]
+        await self._run(
+            (person, Agent.meet, measured[starts[person] : starts[person + 1]].tolist()) for person in present
+        )
+        for _ in range(_MEETING_TURNS):
+            if not self.bus.carry_near(meetings):
+                break
+            await self._run(
+                (person, Agent.converse) for person in np.flatnonzero(self.bus.inboxes.waiting()).tolist()
+            )
+        self.bus.outbox.clear()
+        await self._run((person, Agent.part) for person in present)
+
+    def suspicions(self, curious: NDArray[np.integer], victims: NDArray[np.integer]) -> Floats:
+        found = np.zeros((2, len(curious)))
+        for index, (person, victim) in enumerate(zip(curious.tolist(), victims.tolist(), strict=True)):
+            if person in self.agents and isinstance(phone := self.agents[person].phone, Phone):
+                addresses, heard = explain.suspicions(phone)
+                theirs = heard[
+                    self.bus.directory.listeners(np.frombuffer(addresses, np.uint64).copy()) == victim
+                ]
+                if len(theirs):
+                    found[:, index] = 1, theirs[-1]
+        self.setup.ranks.add_up(found)
+        return np.where(found[0] > 0, found[1], np.nan)
+
+    def in_flight(self) -> int:
+        return self.bus.in_flight()
+
+    def storage(self) -> list[int]:
+        step = max(self.people // _STORAGE_SAMPLE, 1)
+        sizes = [len(self._save(person)) for person in self.agents if person % step == 0]
+        return [size for part in self.setup.ranks.everyone(sizes) for size in part]
+
+    def save(self) -> State:
+        phones = {person: self._save(person) for person in self.agents}
+        parcels = {"phones": _as_parcels(phones), "flash": _as_parcels(self._flash), **self.bus.held}
+        state: State = {"tick": np.array(self.bus.tick)}
+        for name, local in parcels.items():
+            whole = Parcels.joined(self.setup.ranks.gather(local))
+            state |= {f"{name}.{column}": values for column, values in whole._asdict().items()}
+        return state
+
+    def restore(self, state: Mapping[str, NDArray[Any]], day: int) -> None:
+        def local(name: str) -> Parcels:
+            whole = Parcels(*(state[f"{name}.{column}"] for column in Parcels._fields))
+            return whole.where(np.isin(whole.receivers, list(self.agents))).packed()
+
+        self.today, self.bus.tick = day, int(state["tick"])
+        self.bus.held = {name: local(name) for name in HELD}
+        self._flash = _as_saves(local("flash"))
+        for person, data in _as_saves(local("phones")).items():
+            agent = self.agents[person]
+            agent.phone = self._host_of(person).restore(agent.phone, data, day + 1, -1)
+
+    def _restart(self) -> None:
+        """Overnight, phones that are due to save do so; then some are killed."""
+        if self.today % self._restarts.save_every_days == 0:
+            self._flash = {person: self._save(person) for person in self.agents}
+        people = np.array(list(self.agents), np.int64)
+        killed = (
+            chance.uniform(self.setup.faults.seed, "restarts", self.today, people) < self._restarts.chance
+        )
+        for person in people[killed].tolist():
+            agent = self.agents[person]
+            agent.phone = self._host_of(person).restore(agent.phone, self._flash[person], self.today, -1)
+
+    def _save(self, person: int) -> bytes:
+        return self._host_of(person).save(self.agents[person].phone)
+
+    async def _run(self, jobs: Iterable[tuple[Any, ...]]) -> None:
+        """Hand out (person, job, arguments...), and wait until all are done."""
+        agents = self.agents
+        for count, (person, *job) in enumerate(jobs, 1):
+            agents[person].wake(*job)
+            if count % _BATCH == 0:
+                await self._barrier.wait()
+        await self._barrier.wait()
+
+    async def _ask(self, job: Callable[[Agent], Any], shape: tuple[int, ...]) -> Floats:
+        await self._run((person, job) for person in self._on)
+        answers = np.zeros((self.people, *shape))
+        if self._on:
+            answers[self._on] = [self.agents[person].answer for person in self._on]
+        self.setup.ranks.add_up(answers)
+        return answers
+
+
+def _as_parcels(saves: dict[int, bytes]) -> Parcels:
+    owners = np.array(list(saves), np.int32)
+    return Parcels.of(b"".join(saves.values()), [len(data) for data in saves.values()], owners)._replace(
+        receivers=owners
+    )
+
+
+def _as_saves(parcels: Parcels) -> dict[int, bytes]:
+    return {person: parcels.frame(index) for index, person in enumerate(parcels.receivers.tolist())}

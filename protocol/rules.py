@@ -1,0 +1,188 @@
+"""What every phone of a deployment is configured with, and its form for kernels."""
+
+import math
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .jit import Floats, Record
+
+VERSION = 1
+"""Of the wire protocol in docs/protocol.md."""
+
+TRACING, MEAN_FIELD, BELIEF, FACTORISED, CUSTOM = range(5)
+METHODS = ("tracing", "mf", "bp", "fn", "custom")
+NOTICE, DOUBLE, BYTE, MATRIX, DOUBLE_PAIR, BYTE_PAIR, NIBBLE = range(1, 8)
+"""A message's `kind`: how it writes the numbers of a contact day."""
+SPREAD, RECENT, INFECTIOUS = range(3)
+SCORES = ("spread", "recent", "infectious")
+
+_KINDS = {
+    ("tracing", "lean"): NOTICE,
+    ("mf", "full"): DOUBLE,
+    ("mf", "lean"): BYTE,
+    ("bp", "matrix"): MATRIX,
+    ("bp", "compact"): DOUBLE_PAIR,
+    ("bp", "lean"): BYTE_PAIR,
+    ("fn", "full"): NIBBLE,
+    ("fn", "lean"): NIBBLE,
+    ("custom", "full"): DOUBLE,
+}
+
+MAX_WINDOW = 120
+TABLE_DAYS = 160
+ORIGIN = TABLE_DAYS - 1
+"""In a backward table, the entry for an age is at `ORIGIN - age`; negative ages hold 0."""
+(
+    INFECTIOUSNESS,
+    SURVIVAL,
+    ONSET,
+    REPORTED,
+    WORTH,
+    INFECTIOUSNESS_BACKWARD,
+    SURVIVAL_BACKWARD,
+    RECOVERY_BACKWARD,
+    FIRST_CODES,
+    SECOND_CODES,
+) = range(10)
+_WORTH_HORIZON = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """The same for every phone. docs/protocol.md gives each field's use."""
+
+    method: str
+    messages: str
+    window: int
+    rounds: int = 1
+    threshold: float = 0.0
+    damping: float = 0.0
+    clip: float = 1e60
+    # The disease, as tables by days since infection. Short ones are continued with their last entry.
+    infectiousness: tuple[float, ...] = (1.0,)
+    survival: tuple[float, ...] = (1.0,)
+    onset: tuple[float, ...] = (0.0,)
+    reports_from: int = 0
+    seed_probability: float = 0.0
+    self_infection: float = 0.0
+    strength_scale: float = 1.0
+    recovery: float = 0.0
+    tau: int = 0
+    score: str = "infectious"
+    delta: int = 10
+    # Delivery and privacy.
+    delivery: str = "bus"
+    acknowledge: bool = False
+    recognition: bool = True
+    cover: bool = False
+    cover_links: int = 0
+    thresholds: tuple[float, ...] = ()
+    noise_scale: float = 0.0
+    noise_clip: tuple[float, ...] = (0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        if (self.method, self.messages) not in _KINDS:
+            raise ValueError(f"{self.method!r} has no message form {self.messages!r}")
+        if not 1 <= self.window <= MAX_WINDOW:
+            raise ValueError(f"the window must be 1 to {MAX_WINDOW} days, not {self.window}")
+
+    def as_map(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @classmethod
+    def from_map(cls, values: dict[str, Any]) -> "Rules":
+        plain: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in values.items()}
+        return cls(**plain)
+
+    @cached_property
+    def kind(self) -> int:
+        return _KINDS[self.method, self.messages]
+
+    @cached_property
+    def day_by_day(self) -> bool:
+        """Whether round k carries window day k alone, as in the paper's mean field."""
+        return (self.method, self.messages, self.delivery) == ("mf", "full", "bus")
+
+    @cached_property
+    def mask_bytes(self) -> int:
+        return (self.window + 7) // 8
+
+    @cached_property
+    def address_slots(self) -> int:
+        """Addresses for each direction of a link in a day: a mailbox sees each only once."""
+        return self.rounds if self.delivery == "mailbox" else 1
+
+    def span(self, today: int) -> int:
+        """Days in the window, which ends yesterday."""
+        return min(today, self.window)
+
+    def rounds_on(self, today: int) -> int:
+        return self.span(today) if self.day_by_day else self.rounds
+
+    @cached_property
+    def record(self) -> Record:
+        """The scalar settings, read-only, for kernels."""
+        values = {
+            "threshold": float(self.threshold),
+            "damping": float(self.damping),
+            "clip": float(self.clip),
+            "seed_probability": float(self.seed_probability),
+            "self_infection": float(self.self_infection),
+            "strength_scale": float(self.strength_scale),
+            "recovery": float(self.recovery),
+            "peak": float(self.tables[INFECTIOUSNESS, 1:].max()),
+            "noise_scale": float(self.noise_scale),
+            "noise_low": float(self.noise_clip[0]),
+            "noise_high": float(self.noise_clip[1]),
+            "method": METHODS.index(self.method),
+            "kind": self.kind,
+            "window": self.window,
+            "reports_from": self.reports_from,
+            "tau": self.tau,
+            "score": SCORES.index(self.score),
+            "delta": self.delta,
+            "mask_bytes": self.mask_bytes,
+            "on_change": self.messages == "lean",
+            "day_by_day": self.day_by_day,
+            "near_only": self.delivery == "proximity",
+            "acknowledge": self.acknowledge,
+            "cover": self.cover,
+        }
+        layout = np.dtype([(name, type(value)) for name, value in values.items()], align=True)
+        return np.array([tuple(values.values())], layout)[0]
+
+    @cached_property
+    def tables(self) -> Floats:
+        """The disease tables and the codebooks, one to a row, for kernels."""
+        tables = np.zeros((SECOND_CODES + 1, 2 * TABLE_DAYS))
+        infectiousness, survival, onset = (
+            np.pad(given[:TABLE_DAYS], (0, 2 * TABLE_DAYS - len(given[:TABLE_DAYS])), mode="edge")
+            for given in (self.infectiousness, self.survival, (*self.onset, 0.0))
+        )
+        tables[INFECTIOUSNESS], tables[SURVIVAL], tables[ONSET] = infectiousness, survival, onset
+        tables[REPORTED] = np.cumsum(onset)
+        at_large = survival * np.maximum(1 - tables[REPORTED], 0)
+        for age in range(1, TABLE_DAYS):
+            silent = survival[age] * (1 - tables[REPORTED, age - 1])
+            ahead = slice(age, age + _WORTH_HORIZON)
+            spread = math.fsum(infectiousness[ahead] * at_large[ahead])
+            tables[WORTH, age] = spread / silent if silent > 0 else 0
+        tables[INFECTIOUSNESS_BACKWARD, :ORIGIN] = infectiousness[ORIGIN:0:-1]
+        tables[SURVIVAL_BACKWARD, : ORIGIN + 1] = survival[ORIGIN::-1]
+        tables[RECOVERY_BACKWARD, : ORIGIN + 1] = (survival[:-1] - survival[1:])[ORIGIN::-1]
+        tables[FIRST_CODES, :256], tables[SECOND_CODES, :256] = _codebooks(self.kind)
+        return tables
+
+
+def _codebooks(kind: int) -> tuple[list[float], list[float]]:
+    """What each byte stands for: a probability or a day, and BP's likelihood ratio."""
+    if kind == NOTICE:
+        first = [float(code) for code in range(256)]
+    elif kind == NIBBLE:
+        first = [0.0] + [2 ** (min(code - 15, 0) * 2 / 3) for code in range(1, 256)]
+    else:
+        first = [0.0] + [2 ** ((code - 255) / 12) for code in range(1, 256)]
+    return first, [2 ** ((code - 112) / 7) for code in range(256)]
