@@ -102,7 +102,7 @@ def read_column(sheet: Sheet, role: str, options: RecordingOptions, order: str) 
     sheet.refuse(
         role, ~(numbers.abs() < 1e19).fill_null(False), "is not a time; correct it or delete the row"
     )
-    values = numbers.to_numpy()
+    values: NDArray[np.float64] = numbers.to_numpy()
     usual, whole = float(np.median(values)), bool((values == np.floor(values)).all())
     serial = _SPREADSHEET_YEARS[0] < values.min() and values.max() < _SPREADSHEET_YEARS[1]
     given = "auto" if role == "day" else options.time_unit

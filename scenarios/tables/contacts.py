@@ -100,13 +100,14 @@ class ContactTable:
     def describe(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
         total, first_date = round(float(self.seconds.sum()), 6), self.axis.date_of(0)
+        pairs = np.sort(self.first.astype(np.int64) << 32 | self.second)
         return {
             "people": len(self.ids),
-            "pairs": len(np.unique(self.first.astype(np.int64) << 32 | self.second)),
+            "pairs": 1 + int(np.count_nonzero(np.diff(pairs))),
             "pair_days": len(self),
             "contact_seconds": int(total) if total.is_integer() else total,
             "days": self.day_count,
-            "days_with_contacts": len(np.unique(self.day)),
+            "days_with_contacts": 1 + int(np.count_nonzero(np.diff(self.day))),
             "first_date": first_date and first_date.isoformat(),
             **self.understood,
             "notes": list(self.notes),

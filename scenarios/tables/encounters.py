@@ -66,7 +66,7 @@ def read_encounters(sheet: Sheet, times: Times, options: RecordingOptions) -> En
     ids = [ids[at] for at in np.flatnonzero(present)]
     if alike := look_alikes(ids):
         sheet.notes.append(
-            f"Kept apart {counted(len(alike), 'pair')} of ids that differ only in leading zeros, such as "
+            f"Kept apart {counted(len(alike), 'pair')} of ids that differ only in zeros, such as "
             f"{alike[0][0]!r} and {alike[0][1]!r}."
         )
     renumbered = (np.cumsum(present) - 1).astype(np.int32)
@@ -131,12 +131,9 @@ def _contacts_only(
 def _merged(frame: pl.DataFrame, times: Times, notes: list[str]) -> pl.DataFrame:
     """One report of each encounter, in an order that does not depend on the file's."""
     moment = ["day", "first", "second", "time"]
-    best = {"seconds": True, "distance": False, "rssi": True, "forward": True}
-    best = {column: descending for column, descending in best.items() if column in frame.columns}
-    frame = frame.sort([*moment, *best], descending=[False] * 4 + list(best.values()), nulls_last=True)
-    repeated = pl.all_horizontal(pl.col(column) == pl.col(column).shift() for column in moment).fill_null(
-        False
-    )
+    repeated = pl.all_horizontal(pl.col(column) == pl.col(column).shift() for column in moment)
+    repeated = repeated.fill_null(False)
+    frame = _sorted(frame, repeated)
     if times.timed:
         kept, rule = frame.filter(~repeated), "the longest and closest"
     else:
@@ -151,6 +148,24 @@ def _merged(frame: pl.DataFrame, times: Times, notes: list[str]) -> pl.DataFrame
             f"and time, keeping {rule}."
         )
     return kept
+
+
+def _sorted(frame: pl.DataFrame, repeated: pl.Expr) -> pl.DataFrame:
+    """By day, pair and time, with the longest and closest of repeated rows first."""
+    day, first, second, time = (frame[column].to_numpy() for column in ("day", "first", "second", "time"))
+    # One packed key, and the full comparison only among ties, is several times faster than one wide sort.
+    frame = frame[np.lexsort((time, day.astype(np.int64) << 48 | first.astype(np.int64) << 24 | second))]
+    descending = {"moment": False, "seconds": True, "distance": False, "rssi": True, "forward": True}
+    ties = (
+        frame.with_row_index("row")
+        .with_columns(moment=(~repeated).cum_sum())
+        .filter(repeated | repeated.shift(-1, fill_value=False))
+    )
+    keys = [column for column in descending if column in ties.columns]
+    ranked = ties.sort(keys, descending=[descending[key] for key in keys], nulls_last=True)
+    order = np.arange(frame.height)
+    order[ties["row"].to_numpy()] = ranked["row"].to_numpy()
+    return frame[order]
 
 
 def _note_long_contacts(frame: pl.DataFrame, times: Times, options: RecordingOptions, sheet: Sheet) -> None:

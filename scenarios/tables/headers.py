@@ -1,13 +1,14 @@
 """The words people use for columns and units, and the roles they stand for."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError, nearest
 
 
 def _units(**spellings: tuple[float, str]) -> dict[str, float]:
-    return {word: size for name, (size, words) in spellings.items() for word in (name, *words.split())}
+    return {word: float(size) for name, (size, words) in spellings.items() for word in (name, *words.split())}
 
 
 SECONDS = _units(
@@ -53,7 +54,7 @@ class Kind:
     example: str
     people: tuple[str, ...]
     """The roles that it needs besides a time or a day."""
-    words: dict[str, tuple[list[str], list[str]]]
+    words: Mapping[str, tuple[Sequence[str], Sequence[str]]]
     """For each role, the headers that surely mean it, and those that do when no sure one is there."""
 
     def missing(self, roles: set[str]) -> list[str]:
@@ -98,9 +99,8 @@ def plain(header: str) -> str:
 def unit_of(header: str, role: str) -> float | None:
     """The unit that ends a header such as `duration_min`, `durationMin` or `Distance (cm)`."""
     units, word = _UNITS.get(role, {}), plain(header)
-    for name in (*CONTACTS.words.get(role, ([], []))[0], *CONTACTS.words.get(role, ([], []))[1]):
-        rest = word.removeprefix(name) if word.startswith(name) else None
-        if rest is not None and (unit := units.get(rest.removeprefix("in"))):
+    for name in (name for names in CONTACTS.words.get(role, ()) for name in names):
+        if word.startswith(name) and (unit := units.get(word[len(name) :].removeprefix("in"))):
             return unit
     last = re.findall(r"[^\W_]+", header.casefold())
     return units.get(last[-1]) if last and (len(last) > 1 or word in _BARE_UNITS) else None

@@ -11,7 +11,12 @@ from .headers import CONTACTS, Kind, parse_columns, plain, recognised
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 _SAMPLE_LINES, _SAMPLE_CHARACTERS, _TITLE_LINES = 300, 1 << 20, 50
-_VALUE = re.compile(r"[-+−]?[.,]?\d[\d.,:/ T+Z-]*(e[-+]?\d+)?|.*\d[-/.:]\d+[-/.:]\d.*|.*\d:\d\d.*", re.I)
+_VALUE = re.compile(
+    r"[-+−]?[.,]?\d[\d.,:/ T+Z-]*(e[-+]?\d+)?|.*\d[-/.:]\d+[-/.:]\d.*|.*\d:\d\d.*"
+    r"|\d\d?[- ][a-z]{3,9}[- ]\d+|[a-z]{3,9} \d\d?,? \d{4}",
+    re.IGNORECASE,
+)
+"""A number, date or time, which no header holds."""
 _DECIMAL_COMMA = re.compile(r"[^,]*|-?\d+,\d+")
 _DATE_AND_TIME = re.compile(r"(\d[-/.]\d+[-/.]\d+) +(?=\d\d?:\d\d)")
 
@@ -51,7 +56,12 @@ def find_layout(text: str, name: str, kind: Kind, columns: str) -> Layout:
             return 0
         return len(recognised(cells, kind)) + len(wanted & set(map(plain, cells)))
 
-    separator = max(SEPARATORS, key=lambda candidate: _fit(lines, candidate))
+    def heads_a_table(separator: str) -> bool:
+        """Outweighs any amount of prose above the header, which spaces would split."""
+        split = (_split(line, separator) for line in lines[:_TITLE_LINES])
+        return separator != " " and any(naming(cells) >= 3 for cells in split)
+
+    separator = max(SEPARATORS, key=lambda candidate: (heads_a_table(candidate), _fit(lines, candidate)))
     rows = [_split(line, separator) for line in lines]
     if not any(map(_is_full, rows)):
         at = next(at for at, line in enumerate(lines) if line.strip(" \t,;"))

@@ -32,10 +32,10 @@ class RecordingOptions(Section):
     ) = "auto"
     """What a numeric time counts: a unit, a spreadsheet's serial days, or steps of this many seconds.
     `auto`: the unit in the header, else seconds."""
-    day_start: float = Field(0.0, ge=-1e15, le=1e15)
+    day_start: float = Field(default=0.0, ge=-1e15, le=1e15)
     """A time at which a day begins, in the time column's unit; for dates, in seconds after midnight. A
     clock started at 13:00 has -46800, and steps numbered from 1 have 1."""
-    day_length: float = Field(0.0, ge=0, le=1e15)
+    day_length: float = Field(default=0.0, ge=0, le=1e15)
     """A day's length in the time column's unit, for a clock that leaves out the nights; 0 means 24 hours."""
     slot_seconds: Literal["auto"] | Seconds = "auto"
     """How long a row with no duration lasts. `auto`: one step of the clock, else 20 seconds; where rows
@@ -43,22 +43,22 @@ class RecordingOptions(Section):
     duration_unit: Literal["auto", "milliseconds", "seconds", "minutes", "hours"] | Seconds = "auto"
     """What a duration counts: a unit, or steps of this many seconds. `auto`: the unit in the header or
     the cell, else seconds."""
-    max_distance: float = Field(0.0, ge=0)
+    max_distance: float = Field(default=0.0, ge=0)
     """Leave out rows beyond this many metres; 0 keeps all."""
-    min_rssi: float = Field(0.0, le=0)
+    min_rssi: float = Field(default=0.0, le=0)
     """Leave out rows with a signal weaker than this many dBm, such as -75; 0 keeps all."""
     reference_seconds: Seconds = 900.0
     """The time close by that transmits with chance `epidemic.transmission`. An exposure n times as long
     transmits with chance 1 - (1 - transmission)^n."""
-    near_distance: float = Field(2.0, gt=0)
+    near_distance: float = Field(default=2.0, gt=0)
     """Up to this many metres is close by, and counts in full."""
-    near_rssi: float = Field(-75.0, ge=-200, le=0)
+    near_rssi: float = Field(default=-75.0, ge=-200, le=0)
     """A signal of at least this many dBm is close by. It depends on the devices."""
-    falloff: float = Field(2.0, ge=0, le=10)
+    falloff: float = Field(default=2.0, ge=0, le=10)
     """Farther off, time counts by (near_distance / distance) to this power; 0 ignores distance and signal."""
     repeat: bool = True
     """Play the recording again when the run outlasts it. If false, such a run is refused."""
-    repeat_days: int = Field(0, ge=0, le=10_000)
+    repeat_days: int = Field(default=0, ge=0, le=10_000)
     """Days from one playing to the next, cutting the recording or adding empty days: 14 keeps the weekends
     of a 12-day recording in step. 0 means the recording's length."""
 

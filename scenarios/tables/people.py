@@ -34,6 +34,7 @@ def read_ids(sheet: Sheet, roles: Iterable[str], match_case: bool) -> dict[str, 
             )
         for pattern, problem in (
             (r"^\d([.,]\d+)?E\+\d+$", "is an id that a spreadsheet has rounded; export the column as text"),
+            (r"^#([A-Z/0]+[!?])$", "is a spreadsheet's error, not an id; correct it or delete the row"),
             (r"\n", "runs over more than one line; check its quotation marks"),
         ):
             if distinct.str.contains(pattern).any():
@@ -64,9 +65,13 @@ def read_ids(sheet: Sheet, roles: Iterable[str], match_case: bool) -> dict[str, 
 
 
 def look_alikes(ids: Iterable[str]) -> list[tuple[str, str]]:
-    """Pairs of ids that differ only in leading zeros, which spreadsheets like to drop."""
+    """Pairs of ids that differ only in zeros that spreadsheets like to drop or add: 007, 7 and 7.0."""
     seen: dict[str, str] = {}
-    pairs = [(seen.setdefault(one.lstrip("0"), one), one) for one in ids if one.isdigit()]
+    pairs = [
+        (seen.setdefault(number[1], one), one)
+        for one in ids
+        if (number := re.fullmatch(r"0*(\d+)(\.0+)?", one))
+    ]
     return [(one, other) for one, other in pairs if one != other]
 
 

@@ -48,7 +48,7 @@ def read_results(
 def _results(sheet: Sheet) -> NDArray[np.int64]:
     """Takes rows with no result out of the sheet."""
     words = sheet.cells("result").fill_null("").str.to_lowercase().str.replace(r"^(\d)[.,]0+$", "$1")
-    words = words.str.replace_all(r"[\s_]+", " ")
+    words = words.str.replace_all(r"[\s_]+", " ").str.replace(r"(\w)\.$", "$1")
     results = words.replace_strict(_RESULTS, default=None, return_dtype=pl.Int64)
     sheet.refuse(
         "result",
@@ -75,9 +75,11 @@ def _days(sheet: Sheet, contacts: ContactTable, options: RecordingOptions) -> ND
     if not times.stated and axis.unit not in (None, 1) and not axis.calendar:
         # A unit that the contacts' header states holds for the same clock here.
         times = read_times(sheet, options.model_copy(update={"time_unit": axis.unit}), times.order)
-    if times.timed and options.day_start and (times.unit or 1.0) != (axis.unit or 1.0):
-        start = options.day_start * (axis.unit or 1.0) / (times.unit or 1.0)
-        options = options.model_copy(update={"day_start": start})
+    # The day's start and length are given in the contacts' unit.
+    ratio = (axis.unit or 1.0) / (times.unit or 1.0)
+    options = options.model_copy(
+        update={"day_start": options.day_start * ratio, "day_length": options.day_length * ratio}
+    )
     days = times.days(options) - _origin(sheet, times, contacts)
 
     last = contacts.day_count - 1

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import string
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from .options import RecordingOptions
 from .text import decode
 
 _BLANKS = " \t\n\u00a0\u2007\u2009\u200b\u202f\u3000"
+_NARROW = {ord(narrow) + 0xFEE0: narrow for narrow in string.ascii_letters + string.digits + "-./"}
 _LINE = "line"
 
 
@@ -90,11 +92,16 @@ def read_sheet(path: Path, kind: Kind, columns: str, options: RecordingOptions) 
         word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:100_000])
         example = f", as in {word[0]!r}" if word else ""
         notes.append(f"Not UTF-8, so read as {encoding}{example}; if that is wrong, set world.encoding.")
+    if not text.isascii() and re.search("[\uff0d-\uff19\uff21-\uff3a\uff41-\uff5a]", text):
+        text = text.translate(_NARROW)
+        notes.append("Read full-width digits and letters as the ordinary ones.")
     layout = find_layout(text, name, kind, columns)
     if layout.titles:
         notes.append(
             f"Skipped {counted(len(layout.titles), 'line')} above the table: {layout.titles[0][:60]!r}."
         )
+    if layout.header and columns and "=" not in columns:
+        notes.append(f"Took line {layout.skip}, {' '.join(layout.header)[:60]!r}, for a header.")
     frame = _rows_of_data(_parse(text, name, layout), layout, notes)
     sheet = Sheet(name, kind, layout, encoding, frame, notes)
     overflow = frame.filter(pl.col(str(layout.width)).is_not_null())
@@ -153,7 +160,13 @@ def _parse(text: str, name: str, layout: Layout) -> pl.DataFrame:
             raise _bad_quotes(body, name, layout)
         breaks = pl.sum_horizontal(pl.col(names).str.count_matches("\n", literal=True))
         line = line + breaks.cum_sum() - breaks
-    trimmed = [pl.col(column).str.strip_chars(_BLANKS) for column in names]
+    # Trimming costs more than parsing, so it looks only for the blanks that the file has.
+    blanks = "".join(
+        blank for blank in _BLANKS if (quoted or blank not in (separator, "\n")) and blank in body
+    )
+    if not blanks and not quoted:
+        return frame.with_columns(line.alias(_LINE))
+    trimmed = [pl.col(column).str.strip_chars(blanks) for column in names]
     return frame.select(*(pl.when(cell != "").then(cell) for cell in trimmed), line.alias(_LINE))
 
 

@@ -14,7 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)]
+_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257)]
+_EAST_ASIAN = ["cp932", "gbk", "cp949", "cp950"]
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 _SAMPLE = 4096
 
@@ -55,6 +56,10 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _code_page(data: bytes) -> str | None:
     """The likeliest Windows code page, judged from the words that are not ASCII."""
+    # Valid UTF-8 beside the bad bytes means that two encodings were mixed, and no code page is right.
+    beyond_ascii = re.findall(r"[^\x00-\x7f]", data[: 1 << 22].decode(errors="replace"))
+    if beyond_ascii.count("\ufffd") < len(beyond_ascii) / 2:
+        return None
     runs = list(islice(re.finditer(rb"[\x80-\xff]+", data), 500))
     # Statistics cannot tell Latin code pages apart on a few names, so lone accents mean the commonest one.
     if sum(len(run[0]) for run in runs) <= 2.5 * len(runs):
@@ -65,7 +70,11 @@ def _code_page(data: bytes) -> str | None:
         region = data[data.rfind(b"\n", 0, runs[0].start()) + 1 : runs[-1].end() + 1][: 1 << 20]
         words = re.split(rb"[\s,;\"]+", region)
         sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))
-        candidates = [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)] + ["cp1252"]
+        matches = from_bytes(sample, cp_isolation=_CODE_PAGES + _EAST_ASIAN)
+        candidates = [match.encoding for match in matches] + ["cp1252"]
+        # A few names read equally well in each of these.
+        if candidates[0] in _EAST_ASIAN and len(set(candidates) & set(_EAST_ASIAN)) > 1 and len(sample) < 500:
+            return None
     for candidate in candidates:
         try:
             data.decode(candidate)
