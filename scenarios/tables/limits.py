@@ -1,4 +1,4 @@
-"""How much a table may hold. Each limit is several times the largest published proximity study."""
+"""How much a table may hold. For scale, the Copenhagen study has 5.5 million rows in about 100 MB."""
 
 MAX_FILE_BYTES = 1_000_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
