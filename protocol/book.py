@@ -41,12 +41,12 @@ PERSON = np.dtype(
 LINK = np.dtype(
     [
         ("tag", "<i8"),  # the owner's own; it moves with the link
-        ("first", "<u4"),
+        ("first", "<i4"),
         ("changed", "<u4"),  # stamp of the first message that carried what is now `told`
         ("accepted", "<u4"),  # stamp of the newest message heard
         ("full_sent", "<u2"),  # today
         ("bare_sent", "<u2"),
-        ("count", "u1"),
+        ("count", "i1"),
         ("sending", "u1"),
         ("unacknowledged", "?"),
         ("owes", "?"),
@@ -61,7 +61,7 @@ DAY = np.dtype(
         ("heard_pull", "<f8"),
         ("told_push", "<f8"),
         ("told_pull", "<f8"),
-        ("slot", "u1"),
+        ("slot", "i1"),
     ]
 )
 
@@ -99,7 +99,7 @@ def days_of(book: Book, person: Record) -> tuple[int, int]:
     if person.link_count == 0:
         return 0, 0
     last = book.links[person.first_link + person.link_count - 1]
-    return int(book.links[person.first_link].first), np.int64(last.first) + last.count
+    return np.int64(book.links[person.first_link].first), last.first + last.count
 
 
 @kernel

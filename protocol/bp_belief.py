@@ -16,10 +16,12 @@ for each span of rows, and the spans are multiplied out at the end.
 
 import math
 
+import numpy as np
+
 from .book import CARRIED_AGES, FIRST_AGE, LIKELIHOODS, RECOVERED, SUSCEPTIBLE, Book, days_of
 from .evidence import CERTAIN, heard, onset_factor, strongest_push
 from .jit import Floats, Record, helper, small
-from .lanes import WIDTH, Lanes, count_from, if_below, if_equal, load, splat, store
+from .lanes import WIDTH, Lanes, if_below, load, splat, store, where
 from .rules import (
     INFECTIOUSNESS,
     INFECTIOUSNESS_BACKWARD,
@@ -30,6 +32,9 @@ from .rules import (
 )
 from .scratch import Scratch
 
+LinkState = tuple[Lanes, Lanes, Lanes, Lanes]
+"""The weight of my having transmitted, and the chance that I have not; the chance that the contact has not
+transmitted since my infection; and the odds of its push on my infection day."""
 _RESCALE_BEYOND = 1e120
 _CONTRADICTION_POWER = -80
 """Evidence less likely than 2 to this power can be explained only by the floor under a likelihood."""
@@ -55,52 +60,77 @@ def read_messages(book: Book, person: Record, rules: Record, span: int, scratch:
     origin, _ = days_of(book, person)
     for place in range(person.link_count):
         link = book.links[person.first_link + place]
-        unsent, untouched, lowest, highest, largest_odds = 1.0, 1.0, 1.0, 1.0, 0.0
-        for entry in range(link.first, link.first + link.count):
-            day, at = book.days[entry], entry - origin
+        earlier, untouched, lowest, highest, largest_odds, previous_row = 1.0, 1.0, 1.0, 1.0, 0.0, -1
+        last = link.first + link.count - 1
+        for entry in range(link.first, last + 1):
+            day, shared = book.days[np.uint64(entry)], scratch.shared[np.uint64(entry - origin)]
             push, pull = heard(day, rules)
-            if unsent < 1e-100:  # it has transmitted by now; going on would overflow the cavity
+            if earlier > 1e100:  # it has transmitted by now; going on would overflow the cavity
                 push = 0.0
-            odds = push / (1 - push)
-            scratch.push[at], scratch.pull[at], scratch.odds[at] = push, pull, odds
-            scratch.chance[at] = day.strength * rules.strength_scale
-            scratch.escape[day.slot] *= 1 - push
-            unsent *= 1 - push
+            shared.push, shared.pull, shared.odds, shared.earlier = push, pull, push / (1 - push), earlier
+            shared.chance, shared.place = day.strength * rules.strength_scale, place
+            shared.row, shared.previous_row = day.slot + 1, previous_row
+            shared.next_row = book.days[np.uint64(min(entry + 1, last))].slot + 1
+            scratch.escape[np.uint64(day.slot)] *= 1 - push
+            earlier, previous_row = earlier * (1 + shared.odds), day.slot + 1
+            shared.unpushed, shared.through = 1 - push, earlier
             untouched *= 1 - strongest_push(day, rules)
-            lowest, highest, largest_odds = min(lowest, pull), max(highest, pull), max(largest_odds, odds)
+            lowest, highest = min(lowest, pull), max(highest, pull)
+            largest_odds = max(largest_odds, shared.odds)
+        scratch.shared[last - origin].next_row = span + 2
         silent = lowest == 1 and highest == 1 and largest_odds == 0
         scratch.reach[place] = 1.0 if silent else 1.01 * (highest + largest_odds) / max(lowest, untouched)
 
 
 @small
 def link_step(
-    scratch: Scratch,
-    at: int,
-    slot: int,
-    lanes: int,
-    block: int,
-    state: tuple[Lanes, Lanes, Lanes, Lanes, Lanes],
-) -> tuple[Lanes, tuple[Lanes, Lanes, Lanes, Lanes, Lanes]]:
-    """Take a link over one shared day. Returns the chance that I first transmit on it, and the new state:
-
-    the weight of my having transmitted, the chance that I have not, the chances that the contact has and
-    has not transmitted since my infection, and the odds of its push on my infection day.
-    """
-    sent, unsent, received, unreceived, odds = state
-    lane = count_from(block)
-    chance = scratch.chance[at] * load(scratch.spreading, slot * lanes + block)
+    shared: Record, spreading: Floats, lanes: int, block: int, state: LinkState
+) -> tuple[Lanes, LinkState]:
+    """Take a link over one shared day. Returns the chance that I first transmit on it, and the new state."""
+    opens, own = opening(shared, block), lane_bit(shared.row, block)
+    sent, unsent, unreceived = (
+        where(opens, 0.0, state[0]),
+        where(opens, 1.0, state[1]),
+        where(opens, 1.0, state[2]),
+    )
+    chance = shared.chance * load(spreading, (shared.row - 1) * lanes + block)
     chance = if_below(chance, CERTAIN, chance, CERTAIN)
-    push = if_below(lane, slot + 1, scratch.push[at], 0.0)
-    received, unreceived = received + unreceived * push, unreceived * (1.0 - push)
+    unreceived = where(own - 1, unreceived * shared.unpushed, unreceived)
     first = unsent * chance
-    sent = sent + first * (received + unreceived * scratch.pull[at])
-    odds = if_equal(lane, slot + 1, scratch.odds[at], odds)
-    return first, (sent, unsent * (1.0 - chance), received, unreceived, odds)
+    sent = sent + first * (1.0 - unreceived + unreceived * shared.pull)
+    return first, (
+        sent,
+        unsent * (1.0 - chance),
+        unreceived,
+        where(own, shared.odds, where(opens, 0.0, state[3])),
+    )
 
 
 @small
-def link_start() -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    return splat(0.0), splat(1.0), splat(0.0), splat(1.0), splat(0.0)
+def opening(shared: Record, block: int) -> int:
+    """Every lane if this is the first of its link's days that bears on the block, else none."""
+    return (shared.previous_row - block) >> 16
+
+
+@small
+def lane_bit(lane: int, block: int) -> int:
+    """The mask of one lane, of this block or a later one. Less 1, it is the mask of the lanes before."""
+    return 1 << min(lane - block, WIDTH)
+
+
+@small
+def narrow(scratch: Scratch, count: int, block: int) -> int:
+    """Keep those of the `count` chosen days that bear on this block of lanes, and return how many."""
+    kept = 0
+    for at in scratch.chosen[:count]:
+        scratch.chosen[np.uint64(kept)] = at
+        kept += scratch.shared[at].row >= block
+    return kept
+
+
+@small
+def link_start() -> LinkState:
+    return splat(0.0), splat(1.0), splat(1.0), splat(0.0)
 
 
 @helper
@@ -135,8 +165,15 @@ def posterior(
             reach *= scratch.reach[end]
             end += 1
         if reach > 1:
+            origin, stop = days_of(book, person)
+            count = 0
+            for at in range(stop - origin):
+                place = scratch.shared[at].place
+                scratch.chosen[np.uint64(count)] = at
+                count += (start <= place) & (place < end) & (scratch.reach[place] > 1)
             for block in range(0, lanes, WIDTH):
-                _multiply_links(book, person, start, end, span, block, scratch)
+                count = narrow(scratch, count, block)
+                _multiply_links(count, span, np.int64(block), scratch)
         if end < person.link_count:
             _rescale(span, scratch)
         start = end
@@ -168,7 +205,7 @@ def _own_evidence(notes: Floats, tables: Floats, span: int, scratch: Scratch) ->
     for slot in range(span - 1, -1, -1):
         as_recovered[slot] = as_recovered[slot + 1] * notes[LIKELIHOODS + 3 * slot + 2]
     for block in range(0, lanes, WIDTH):
-        lane, as_infected = count_from(block), splat(1.0)
+        old_lane, as_infected = int(block == 0), splat(1.0)
         for row in range(block, span + 2):
             back, slot = ORIGIN - row + block, row - 1
             if row == span + 1:
@@ -178,42 +215,32 @@ def _own_evidence(notes: Floats, tables: Floats, span: int, scratch: Scratch) ->
             else:
                 law = load(tables[RECOVERY_BACKWARD], back)
                 old = max(scratch.old_weight[slot] - scratch.old_weight[slot + 1], 0.0)
-                as_infected *= if_below(lane, row, notes[LIKELIHOODS + 3 * slot + 1], 1.0)
+                as_infected *= where(lane_bit(row, block) - 1, notes[LIKELIHOODS + 3 * slot + 1], 1.0)
                 spreading = load(tables[INFECTIOUSNESS_BACKWARD], back)
-                spreading = if_equal(lane, 0.0, scratch.old_infectiousness[slot], spreading)
+                spreading = where(old_lane, scratch.old_infectiousness[slot], spreading)
                 store(scratch.spreading, slot * lanes + block, spreading)
-            weight = if_equal(lane, 0.0, old, law) * as_infected * as_recovered[row]
+            weight = where(old_lane, old, law) * as_infected * as_recovered[row]
             store(scratch.plain, row * lanes + block, weight)
             store(scratch.extra, row * lanes + block, 0.0)
 
 
 @helper
-def _multiply_links(
-    book: Book, person: Record, start: int, end: int, span: int, block: int, scratch: Scratch
-) -> None:
-    """Multiply links `start` to `end` into one block of lanes."""
+def _multiply_links(count: int, span: int, block: int, scratch: Scratch) -> None:
+    """Multiply the chosen days into one block of lanes."""
     lanes, rows, spans = lane_count(span), span + 2, scratch.spans
-    origin, _ = days_of(book, person)
     for first_row in range(block, rows):
         for end_row in range(first_row + 1, rows + 1):
             store(spans, span_at(span, first_row, end_row), 1.0)
             store(spans, span_at(span, first_row, end_row) + WIDTH, 0.0)
 
-    for place in range(start, end):
-        if scratch.reach[place] == 1:
-            continue
-        link, state = book.links[person.first_link + place], link_start()
-        last = link.first + link.count - 1
-        for entry in range(link.first, last + 1):
-            slot = book.days[entry].slot
-            if slot + 1 < block:
-                continue
-            _, state = link_step(scratch, entry - origin, slot, lanes, block, state)
-            factor, odds = state[0] + state[1], state[4]
-            at = span_at(span, slot + 1, rows if entry == last else book.days[entry + 1].slot + 1)
-            plain = load(spans, at)
-            store(spans, at, plain * factor)
-            store(spans, at + WIDTH, load(spans, at + WIDTH) * (factor + odds) + plain * odds)
+    state = link_start()
+    for chosen in scratch.chosen[:count]:
+        shared = scratch.shared[chosen]
+        _, state = link_step(shared, scratch.spreading, lanes, block, state)
+        factor, odds, at = state[0] + state[1], state[3], span_at(span, shared.row, shared.next_row)
+        plain = load(spans, at)
+        store(spans, at, plain * factor)
+        store(spans, at + WIDTH, load(spans, at + WIDTH) * (factor + odds) + plain * odds)
 
     for first_row in range(block, rows):
         plain, extra = splat(1.0), splat(0.0)

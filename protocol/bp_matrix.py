@@ -23,7 +23,7 @@ def matrix_message(
     for lane in range(span + 1):
         own_day, odds = -1, 0.0  # the shared day that is this lane's infection day
         if passed < count and book.days[link.first + passed].slot + 1 == lane:
-            own_day, odds = passed, scratch.odds[start + passed]
+            own_day, odds = passed, scratch.shared[start + passed].odds
             undo *= 1 + odds
             passed += 1
         sent, unsent, received, unreceived = 0.0, 1.0, 0.0, 1.0
@@ -31,12 +31,12 @@ def matrix_message(
         for shared in range(passed - 1, count):
             first = 0.0
             if shared >= passed:
-                at, slot = start + shared, book.days[link.first + shared].slot
-                chance = min(scratch.chance[at] * scratch.spreading[slot * lanes + lane], CERTAIN)
-                received += unreceived * scratch.push[at]
-                unreceived *= 1 - scratch.push[at]
+                day = scratch.shared[start + shared]
+                chance = min(day.chance * scratch.spreading[(day.row - 1) * lanes + lane], CERTAIN)
+                received += unreceived * day.push
+                unreceived *= 1 - day.push
                 first, unsent = unsent * chance, unsent * (1 - chance)
-                sent += first * (received + unreceived * scratch.pull[at])
+                sent += first * (received + unreceived * day.pull)
             plain, all_extra = 0.0, 0.0
             while row < (span + 2 if shared + 1 == count else book.days[link.first + shared + 1].slot + 1):
                 plain += scratch.plain[row * lanes + lane]

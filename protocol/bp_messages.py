@@ -1,9 +1,11 @@
 """BP's second half: what to tell each contact, from the posterior with that contact's own word taken out."""
 
+import numpy as np
+
 from .book import Book, days_of
-from .bp_belief import lane_count, link_start, link_step, span_at
+from .bp_belief import lane_bit, lane_count, link_start, link_step, narrow, opening, span_at
 from .jit import Floats, Record, helper, small
-from .lanes import WIDTH, count_from, if_below, if_equal, load, splat, store, total
+from .lanes import WIDTH, if_below, load, splat, store, total, totals, where
 from .scratch import STEP_VALUES, Scratch
 
 ROUNDING = 2.0**-46
@@ -14,22 +16,31 @@ ROUNDING = 2.0**-46
 def compact_messages(book: Book, person: Record, never: float, span: int, scratch: Scratch) -> None:
     """Fill `fresh_push` and `fresh_pull` for the wanted links."""
     origin, end = days_of(book, person)
+    count = 0
     for at in range(end - origin):
         scratch.fresh_push[at] = scratch.fresh_pull[at] = 0.0
+        scratch.chosen[np.uint64(count)] = at
+        count += scratch.wanted[scratch.shared[at].place]
     for place in range(person.link_count):
-        scratch.never_sent[place] = 0.0
+        store(scratch.never_sent, place * WIDTH, 0.0)
     for block in range(0, lane_count(span), WIDTH):
-        _sum_spans(span, block, scratch)
-        _add_block(book, person, span, block, scratch)
+        count = narrow(scratch, count, block)
+        if count:
+            _sum_spans(span, block, scratch)
+            _add_block(count, span, block, scratch)
+    # Infected in a block after the link's last day, or never: either way nothing was sent.
+    later, blocks = scratch.infectious, lane_count(span) // WIDTH
+    later[blocks - 1] = never
+    for block in range(blocks - 1, 0, -1):
+        later[block - 1] = later[block] + total(load(scratch.infection, block * WIDTH))
     for place in range(person.link_count):
         if scratch.wanted[place]:
             link = book.links[person.first_link + place]
-            start, cavity = link.first - origin, never
-            for at in range(start, start + link.count):
-                cavity *= 1 + scratch.odds[at]
-            as_ratios(
-                scratch.fresh_push, scratch.fresh_pull, start, link.count, scratch.never_sent[place] + cavity
+            last = scratch.shared[link.first - origin + link.count - 1]
+            never_sent = (
+                total(load(scratch.never_sent, place * WIDTH)) + later[last.row // WIDTH] * last.through
             )
+            as_ratios(scratch.fresh_push, scratch.fresh_pull, link.first - origin, link.count, never_sent)
 
 
 @small
@@ -62,50 +73,46 @@ def _sum_spans(span: int, block: int, scratch: Scratch) -> None:
 
 
 @helper
-def _add_block(book: Book, person: Record, span: int, block: int, scratch: Scratch) -> None:
-    """Add one block of infection days to a(s), b(s) and a(infinity) of every wanted link."""
+def _add_block(count: int, span: int, block: int, scratch: Scratch) -> None:
+    """Add one block of infection days to a(s), b(s) and a(infinity), for the chosen days."""
     lanes, rows, spans, steps = lane_count(span), span + 2, scratch.spans, scratch.steps
-    lane, outside = count_from(block), load(scratch.outside, block)
-    origin, _ = days_of(book, person)
-    for place in range(person.link_count):
-        if not scratch.wanted[place]:
-            continue
-        link = book.links[person.first_link + place]
-        start, end, before = link.first + 0, link.first + link.count, 1.0
-        while start < end and book.days[start].slot + 1 < block:
-            before *= 1 + scratch.odds[start - origin]
-            start += 1
-        # `undo` takes this link's pushes out of the weight of staying susceptible.
-        undo, state = splat(before), link_start()
-        at = span_at(span, block, rows if start == end else book.days[start].slot + 1)
-        unsent = undo * (load(spans, at + WIDTH) + outside * load(spans, at))
-        by_contact = splat(0.0)
-        for entry in range(start, end):
-            slot = book.days[entry].slot
-            first, state = link_step(scratch, entry - origin, slot, lanes, block, state)
-            factor, odds = state[0] + state[1], state[4]
-            undo *= if_below(lane, slot + 1, 1.0, 1 + scratch.odds[entry - origin])
-            at = span_at(span, slot + 1, rows if entry + 1 == end else book.days[entry + 1].slot + 1)
-            inverse = 1.0 / (factor * (factor + odds))
-            plain, all_extra = load(spans, at) * ((factor + odds) * inverse), load(spans, at + WIDTH)
-            extra = all_extra - plain * odds
-            extra = if_below(extra, ROUNDING * all_extra, 0.0, extra) * (factor * inverse)
-            cavity = undo * (extra + outside * plain)
-            by_contact += undo * (extra + plain)
-            step = (entry - start) * STEP_VALUES * WIDTH
-            store(steps, step, cavity)
-            store(steps, step + WIDTH, first)
-            store(steps, step + 2 * WIDTH, state[1])
-            store(steps, step + 3 * WIDTH, unsent)
-            unsent += cavity * state[1]
-        scratch.never_sent[place] += total(unsent)
+    outside, state, unsent, step = load(scratch.outside, block), link_start(), splat(0.0), 0
+    for chosen in scratch.chosen[:count]:
+        shared = scratch.shared[chosen]
+        first, state = link_step(shared, scratch.spreading, lanes, block, state)
+        factor, odds = state[0] + state[1], state[3]
+        # This takes the link's own pushes out of the weight of staying susceptible.
+        undo, at = shared.through * state[2], span_at(span, shared.row, shared.next_row)
+        inverse = 1.0 / (factor * (factor + odds))
+        plain, all_extra = load(spans, at) * (factor + odds) * inverse, load(spans, at + WIDTH)
+        extra = all_extra - plain * odds
+        extra = if_below(extra, ROUNDING * all_extra, 0.0, extra) * (factor * inverse)
+        cavity, at = undo * (extra + outside * plain), span_at(span, block, shared.row)
+        before = shared.earlier * (load(spans, at + WIDTH) + outside * load(spans, at))
+        unsent = where(opening(shared, block), before, unsent)
+        store(steps, step, cavity)
+        store(steps, step + WIDTH, undo * (extra + plain))
+        store(steps, step + 2 * WIDTH, first)
+        store(steps, step + 3 * WIDTH, state[1])
+        store(steps, step + 4 * WIDTH, unsent)
+        unsent += cavity * state[1]
+        step += STEP_VALUES * WIDTH
 
-        later = splat(0.0)
-        for entry in range(end - 1, start - 1, -1):
-            row, step = book.days[entry].slot + 1, (entry - start) * STEP_VALUES * WIDTH
-            later += load(steps, step)
-            infected_earlier = load(steps, step + 3 * WIDTH) + load(steps, step + 2 * WIDTH) * later
-            scratch.fresh_push[entry - origin] += total(load(steps, step + WIDTH) * later)
-            scratch.fresh_pull[entry - origin] += total(
-                if_below(lane, row, infected_earlier, if_equal(lane, row, by_contact, 0.0))
-            )
+    later, by_contact, never_sent = splat(0.0), splat(0.0), scratch.never_sent
+    for position in range(count - 1, -1, -1):
+        chosen, step = scratch.chosen[np.uint64(position)], step - STEP_VALUES * WIDTH
+        shared = scratch.shared[chosen]
+        closes, own, at = (
+            (rows - 1 - shared.next_row) >> 16,
+            lane_bit(shared.row, block),
+            shared.place * WIDTH,
+        )
+        later = where(closes, 0.0, later) + load(steps, step)
+        by_contact = where(closes, 0.0, by_contact) + load(steps, step + WIDTH)
+        unsent = load(steps, step + 4 * WIDTH) + load(steps, step + 3 * WIDTH) * later
+        store(never_sent, at, load(never_sent, at) + where(closes, unsent, 0.0))
+        push, pull = totals(
+            load(steps, step + 2 * WIDTH) * later, where(own - 1, unsent, where(own, by_contact, 0.0))
+        )
+        scratch.fresh_push[chosen] += push
+        scratch.fresh_pull[chosen] += pull

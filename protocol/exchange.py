@@ -67,7 +67,7 @@ def _effect(day: Record, push: float, pull: float, rules: Record) -> float:
     return change + abs(after - before) / ((1 + after) * (1 + before))
 
 
-@helper
+@small
 def _tell_if_changed(
     book: Book, link: Record, origin: int, rules: Record, tables: Floats, scratch: Scratch
 ) -> bool:
@@ -89,7 +89,7 @@ def _tell_if_changed(
     return changed
 
 
-@helper
+@small
 def _tell(
     book: Book, link: Record, origin: int, rules: Record, tables: Floats, round_number: int, scratch: Scratch
 ) -> bool:

@@ -53,6 +53,13 @@ class _Emitter:
     def shuffle(self, vector: Any, order: list[int]) -> Any:
         return self.builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(order))(order))
 
+    def halve(self, vector: Any, lanes: int) -> Any:
+        """Add the upper half to the lower until so many lanes are left."""
+        while (half := vector.type.count // 2) >= lanes:
+            low, high = list(range(half)), list(range(half, 2 * half))
+            vector = self.builder.fadd(self.shuffle(vector, low), self.shuffle(vector, high))
+        return vector
+
     def address(self) -> Any:
         data = self.context.make_array(self.kinds[0])(self.context, self.builder, self.values[0]).data
         offset = self.context.cast(self.builder, self.values[1], self.kinds[1], types.intp)
@@ -96,12 +103,6 @@ def splat(emitter: _Emitter) -> Any:
     return emitter.vector(0)
 
 
-@_operation(lambda start: _LANES, 1)
-def count_from(emitter: _Emitter) -> Any:
-    """`count_from(x)`: x, x + 1, ..., x + 7."""
-    return emitter.builder.fadd(emitter.vector(0), _VECTOR([float(lane) for lane in range(WIDTH)]))
-
-
 @_operation(lambda array, offset: _LANES, 2)
 def load(emitter: _Emitter) -> Any:
     """`load(array, offset)`: eight elements of a contiguous float64 array. Bounds are not checked."""
@@ -122,19 +123,40 @@ def if_below(emitter: _Emitter) -> Any:
     return emitter.builder.select(below, emitter.vector(2), emitter.vector(3))
 
 
-@_operation(lambda left, right, then, otherwise: _LANES, 4)
-def if_equal(emitter: _Emitter) -> Any:
-    """`if_equal(left, right, then, otherwise)`: lane by lane, `then if left == right else otherwise`."""
-    equal = emitter.builder.fcmp_ordered("==", emitter.vector(0), emitter.vector(1))
-    return emitter.builder.select(equal, emitter.vector(2), emitter.vector(3))
+@_operation(lambda bits, then, otherwise: _LANES, 3)
+def where(emitter: _Emitter) -> Any:
+    """`where(bits, then, otherwise)`: `then` in the lanes whose bit of an integer is set. It never branches."""
+    builder = emitter.builder
+    chosen = builder.bitcast(
+        builder.trunc(emitter.values[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)
+    )
+    return builder.select(chosen, emitter.vector(1), emitter.vector(2))
+
+
+@_operation(lambda array, index: types.none, 2)
+def prefetch(emitter: _Emitter) -> Any:
+    """`prefetch(array, index)`: start loading an element of any array that is about to be written."""
+    builder, pointer = emitter.builder, ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [pointer, _INDEX, _INDEX, _INDEX])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+    builder.call(function, [builder.bitcast(emitter.address(), pointer), _INDEX(1), _INDEX(3), _INDEX(1)])
+    return emitter.context.get_dummy_value()
 
 
 @_operation(lambda value: types.float64, 1)
 def total(emitter: _Emitter) -> Any:
     """`total(value)`: the sum of the lanes, by halves."""
-    vector, half = emitter.vector(0), WIDTH // 2
-    while half:
-        low, high = list(range(half)), list(range(half, 2 * half))
-        vector = emitter.builder.fadd(emitter.shuffle(vector, low), emitter.shuffle(vector, high))
-        half //= 2
-    return emitter.builder.extract_element(vector, _INDEX(0))
+    return emitter.builder.extract_element(emitter.halve(emitter.vector(0), 1), _INDEX(0))
+
+
+@_operation(lambda one, other: types.UniTuple(types.float64, 2), 2)
+def totals(emitter: _Emitter) -> Any:
+    """`totals(one, other)`: the sums of two values' lanes, for little more than the price of one."""
+    builder, one, other = emitter.builder, emitter.vector(0), emitter.vector(1)
+    even, odd = ([lane // 2 * 2 + parity + lane % 2 * WIDTH for lane in range(WIDTH)] for parity in (0, 1))
+    paired = builder.fadd(
+        *(builder.shuffle_vector(one, other, ir.VectorType(_INDEX, WIDTH)(x)) for x in (even, odd))
+    )
+    both = emitter.halve(paired, 2)
+    sums = [builder.extract_element(both, _INDEX(lane)) for lane in range(2)]
+    return emitter.context.make_tuple(builder, types.UniTuple(types.float64, 2), sums)

@@ -9,19 +9,35 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, Integers, kernel
+from .jit import Floats, Integers, Records, kernel
 from .lanes import WIDTH
 
-STEP_VALUES = 4
-"""Vectors kept for each contact day between the two passes over a link."""
+STEP_VALUES = 5
+"""Vectors kept for each contact day between the two passes over a block."""
+# A contact day as BP's inner loops want it. They run over all of a person's days with no branch for where
+# a link ends, since links are short and the processor cannot guess their lengths.
+SHARED_DAY = np.dtype(
+    [
+        ("chance", "f8"),
+        ("push", "f8"),
+        ("pull", "f8"),
+        ("odds", "f8"),
+        ("unpushed", "f8"),  # 1 - push
+        ("earlier", "f8"),  # the product of 1 + odds over the link's earlier days
+        ("through", "f8"),  # and over this one too
+        ("row", "i4"),
+        ("previous_row", "i4"),  # of the link's day before, or -1
+        ("next_row", "i4"),  # of the link's day after, or the end of the table
+        ("place", "u4"),  # of the link
+    ],
+    align=True,
+)
 
 
 class Scratch(NamedTuple):
     # By contact day, counted from the person's first.
-    push: Floats
-    pull: Floats
-    chance: Floats
-    odds: Floats
+    shared: Records
+    chosen: NDArray[np.uint32]
     fresh_push: Floats
     fresh_pull: Floats
     # By link.
@@ -29,6 +45,7 @@ class Scratch(NamedTuple):
     """Bounds how far the link's message can move a weight, as a factor; 1 if it says nothing."""
     wanted: NDArray[np.bool_]
     never_sent: Floats
+    """A vector for each link."""
     # By window day.
     escape: Floats
     infectious: Floats
@@ -54,21 +71,19 @@ class Scratch(NamedTuple):
 def allocate(span: int, links: int, days: int, tables: bool) -> Scratch:
     """Room for a window of `span` days and one person's links and days; `tables` if the method is BP's."""
     lanes, rows = (span + WIDTH) // WIDTH * WIDTH, span + 2
-    sizes = (rows * lanes, (rows + 1) ** 2 * 2 * WIDTH, rows * STEP_VALUES * WIDTH)
+    sizes = (rows * lanes, (rows + 1) ** 2 * 2 * WIDTH, (days * STEP_VALUES + rows) * WIDTH)
     table, spans, steps = sizes if tables else (0, 0, 0)
-    arena = np.empty(3 * table + spans + steps + WIDTH)
+    arena = np.empty(3 * table + spans + steps + (links + 1) * WIDTH)
     at = -(np.int64(arena.ctypes.data) // 8) % WIDTH  # a vector must not straddle two cache lines
-    by_day, by_link, by_lane = np.empty((6, days)), np.empty((2, links)), np.empty((8, lanes + 2 * WIDTH))
+    by_lane = np.empty((8, lanes + 2 * WIDTH))
     return Scratch(
-        by_day[0],
-        by_day[1],
-        by_day[2],
-        by_day[3],
-        by_day[4],
-        by_day[5],
-        by_link[0],
+        np.empty(days if tables else 0, SHARED_DAY),
+        np.empty(days + 1, np.uint32),
+        np.empty(days),
+        np.empty(days),
+        np.empty(links),
         np.empty(links, np.bool_),
-        by_link[1],
+        arena[at + 3 * table + spans + steps :],
         by_lane[0],
         by_lane[1],
         by_lane[2],

@@ -124,7 +124,11 @@ def take_messages(
         take_acknowledgement(link, arrivals[row + 2])
         take_stamp(book.people[0], link, stamp, count > 0, rules)
         # The sender may know of days that this phone does not, or miss some: match them by date.
-        newest, entry, end = span - 1 - (today + 1 - (stamp >> 16)), link.first + 0, link.first + link.count
+        newest, entry, end = (
+            span - 1 - (today + 1 - (stamp >> 16)),
+            np.int64(link.first),
+            link.first + link.count,
+        )
         for position in range(count):
             while entry < end and book.days[entry].slot < newest - ages[position]:
                 entry += 1

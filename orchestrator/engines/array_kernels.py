@@ -10,8 +10,11 @@ from ...network.faults import pair_draw
 from ...protocol.book import FULL, SILENT, Book, stamp_of
 from ...protocol.exchange import take, take_acknowledgement, take_stamp
 from ...protocol.jit import Integers, Record, Records, kernel, small
+from ...protocol.lanes import prefetch
 
 PEER = 0xFFFFFFFF
+_AHEAD = 8
+"""Links between asking for a peer's days and writing them."""
 
 
 @small
@@ -24,6 +27,30 @@ def _twin(people: Records, links: Records, sender: int, tag: int) -> int:
         low += half * (links[low + half].tag <= wanted)
         size -= half
     return low
+
+
+@kernel
+def find_twins(book: Book, start: int, end: int, twins: NDArray[np.int32]) -> None:
+    """For each of these people's links, where the other end keeps the same days."""
+    for sender in range(start, end):
+        person = book.people[sender]
+        for index in range(person.first_link, person.first_link + person.link_count):
+            twins[index] = book.links[_twin(book.people, book.links, sender, book.links[index].tag)].first
+
+
+@kernel
+def deliver_all(book: Book, rules: Record, start: int, end: int, twins: NDArray[np.int32]) -> int:
+    """`deliver` where every link sends all its days and every message arrives. Returns how many."""
+    last, days = book.people[end - 1], book.days
+    first_link, end_link = book.people[start].first_link, last.first_link + last.link_count
+    for index in range(first_link, end_link):
+        link, ahead = book.links[np.uint64(index)], twins[np.uint64(min(index + _AHEAD, end_link - 1))]
+        for offset in range(3):
+            prefetch(days, ahead + offset + offset // 2)
+        for offset in range(link.count):
+            day = days[np.uint64(link.first + offset)]
+            take(days[np.uint64(twins[np.uint64(index)] + offset)], day.told_push, day.told_pull, rules)
+    return end_link - first_link
 
 
 @kernel

@@ -51,8 +51,15 @@ class ArraysEngine(Engine):
     async def exchange(self, rounds: range) -> None:
         if not rounds:
             return
-        for number in rounds:
-            self.round(number)
+        rules = self.rules
+        selective = (
+            rules.messages == "lean" or rules.day_by_day or rules.delivery == "proximity" or rules.cover
+        )
+        if selective or self.setup.faults.loss or (self.book.people["off"] & self.setup.users).any():
+            for number in rounds:
+                self._round(number)
+        else:
+            self._plain_rounds(rounds)
         lengths = np.array(wire.frame_lengths(self.rules))
         for start, end in self._chunks:
             self.meter.count(*array_kernels.traffic(self.book, self.rules.record, start, end, lengths))
@@ -60,7 +67,21 @@ class ArraysEngine(Engine):
         decoys = np.flatnonzero(self._decoys)
         self.meter.count(decoys, None, np.full(len(decoys), lengths[0]), self._decoys[decoys] * len(rounds))
 
-    def round(self, number: int) -> None:
+    def _plain_rounds(self, rounds: range) -> None:
+        """Where every link sends in every round, it pays to find the other ends once."""
+        book, twins = self.book, np.empty(len(self.book.links), np.int32)
+        self._map(lambda start, end: array_kernels.find_twins(book, start, end, twins))
+        for number in rounds:
+            self._update(number, _NOTHING, _NOTHING)
+            sent = sum(
+                self._map(
+                    lambda start, end: array_kernels.deliver_all(book, self.rules.record, start, end, twins)
+                )
+            )
+            self.meter.fates.update(sent=sent, delivered=sent)
+            self._tick += 1
+
+    def _round(self, number: int) -> None:
         """One sweep: everybody updates, and then every message is delivered."""
         book, rules, faults = self.book, self.rules, self.setup.faults
         self._update(number, _NOTHING, _NOTHING)
