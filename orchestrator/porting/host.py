@@ -1,0 +1,122 @@
+"""The Python phone behind the pipe: `python -m riskmesh.orchestrator.porting.host`."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from ...device import state
+from ...device.phone import Phone, Result
+from ...protocol.rules import VERSION, Rules
+from . import pipe
+
+_CALLER_MISTAKES = (ValueError, TypeError, KeyError, IndexError, OverflowError)
+
+
+def perform(phone: Phone, request: dict[str, Any]) -> Any:
+    """The value of any request that leaves the phone in place."""
+    match request["op"]:
+        case "start_day":
+            return phone.start_day(_given(request, "day", int), _given(request, "entropy", bytes))
+        case "observe":
+            results = _given(request, "results", list)
+            return phone.observe([Result(day, outcome, tuple(chances)) for day, outcome, chances in results])
+        case "send":
+            return [phone.send(_given(request, "round", int)), bool(phone.wants_round())]
+        case "receive":
+            return phone.receive([_bin(frame) for frame in _given(request, "frames", list)])
+        case "assess":
+            return list(phone.assess())
+        case "marginals":
+            return phone.marginals().tolist()
+        case "meet":
+            return [list(item) for item in phone.meet(_given(request, "strengths", list))]
+        case "converse":
+            arrived = [(number, _bin(frame)) for number, frame in _given(request, "frames", list)]
+            return [list(item) for item in phone.converse(arrived)]
+        case "part":
+            return phone.part()
+        case "save":
+            return state.save(phone)
+        case other:
+            raise ValueError(f"unknown op {other!r}")
+
+
+class Server:
+    """Answers requests. A mistaken one gets an error, and the next is served as usual."""
+
+    def __init__(self, perform: Callable[[Phone, dict[str, Any]], Any] = perform) -> None:
+        self._perform = perform
+        self.rules: Rules | None = None
+        self.phones: dict[int, Phone] = {}
+
+    def answer(self, request: dict[str, Any]) -> dict[str, Any]:
+        try:
+            return {"ok": self.value(request)}
+        except _CALLER_MISTAKES as error:
+            return {"error": str(error) or type(error).__name__}
+
+    def value(self, request: dict[str, Any]) -> Any:
+        op = _given(request, "op", str)
+        if op == "configure":
+            return self._configure(request)
+        if self.rules is None:
+            raise ValueError("configure must come first")
+        handle = _given(request, "phone", int)
+        if op == "create":
+            self.phones[handle] = Phone(self.rules)
+        elif handle not in self.phones:
+            raise ValueError(f"there is no phone {handle}")
+        elif op == "restore":
+            clock = _given(request, "day", int), _given(request, "round", int)
+            self.phones[handle] = state.restore(self.rules, _given(request, "state", bytes), *clock)
+        else:
+            return self._perform(self.phones[handle], request)
+        return None
+
+    def _configure(self, request: dict[str, Any]) -> None:
+        self.rules, self.phones = None, {}
+        if request.get("version") != VERSION:
+            raise ValueError(f"unsupported version: this program speaks version {VERSION}")
+        try:
+            rules = Rules.from_map(_given(request, "rules", dict))
+            Phone(rules)
+        except _CALLER_MISTAKES as error:
+            raise ValueError(f"unsupported rules: {error}") from error
+        self.rules = rules
+
+
+def _given(request: dict[str, Any], key: str, kind: type) -> Any:
+    value = request.get(key)
+    if kind is int and type(value) is float and value.is_integer():
+        return int(value)
+    if type(value) is not kind:
+        raise ValueError(f"the request needs {key!r}, of type {kind.__name__}")
+    return value
+
+
+def _bin(frame: object) -> bytes:
+    if type(frame) is not bytes:
+        raise ValueError("a frame must be a bin")
+    return frame
+
+
+def serve(server: Server) -> int:
+    """Until standard input ends. Returns the exit status."""
+    decoder, output = pipe.Decoder(), sys.stdout.buffer
+    with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as source:
+        try:
+            while data := source.read(1 << 16):
+                decoder.feed(data)
+                while (request := decoder.take()) is not None:
+                    output.write(pipe.encode(server.answer(request)))
+                    output.flush()
+            if decoder.pending:
+                raise pipe.PipeError("the input ended inside a request")
+        except pipe.PipeError as error:
+            print(f"bad request: {error}", file=sys.stderr)
+            return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(serve(Server()))
