@@ -1,0 +1,102 @@
+/** One link's part in BP: the factor that it contributes, and the message that it is sent. */
+
+import type { Entry } from "../messages.js";
+import type { Rules } from "../rules.js";
+import type { Link } from "../state.js";
+import { ALMOST_ONE, clipped } from "./evidence.js";
+import type { Grid } from "./grid.js";
+import type { Product } from "./product.js";
+
+export class Edge {
+  // By day of the grid. A day that is not shared has λ = h = 0, and so no effect.
+  private readonly lambda: number[];
+  private readonly h: number[];
+  private readonly rho: number[];
+  private readonly days: number[] = [];
+
+  constructor(rules: Rules, private readonly grid: Grid, link: Link) {
+    this.lambda = zeros(grid);
+    this.h = zeros(grid);
+    this.rho = zeros(grid);
+    let escape = 1;
+    for (const shared of link.days) {
+      const s = shared.day - grid.origin;
+      if (s >= grid.today) break;
+      const { lambda, h, rho } = clipped(rules, shared);
+      this.days.push(s);
+      this.lambda[s] = lambda;
+      this.h[s] = escape < 1e-100 ? 0 : h;
+      this.rho[s] = rho;
+      escape *= 1 - this.h[s];
+    }
+  }
+
+  /** Writes this link's own product: P = T g and D = T o. */
+  factor({ p: outP, d: outD, exponent }: Product): void {
+    const { lambda, h, rho } = this;
+    const { today, row, never, infectiousness } = this.grid;
+    let escape = 1; // T(t)
+    for (let t = 0; t < today; t++) {
+      const base = row[t];
+      const infects = escape * h[t];
+      escape *= 1 - h[t];
+      let q = 1;
+      let x = 1;
+      let transmitted = 0;
+      for (let r = t; r <= today; r++) {
+        if (r > t && lambda[r] > 0) {
+          const l = Math.min(lambda[r] * infectiousness[base + r], ALMOST_ONE);
+          x *= 1 - h[r];
+          transmitted += l * q * (1 - x + x * rho[r]);
+          q *= 1 - l;
+        }
+        outP[base + r] = escape * (q + transmitted);
+        outD[base + r] = infects;
+      }
+    }
+    outP[never] = escape;
+    outD[never] = 0;
+    exponent.fill(0);
+  }
+
+  /** The fresh numbers, from C and E over all the other links. */
+  message(c: Float64Array, e: Float64Array): Entry[] {
+    const { lambda, days } = this;
+    const { origin, today, row, never, infectiousness } = this.grid;
+    const a = days.map(() => 0);
+    const b = days.map(() => 0);
+    const tail = zeros(this.grid);
+    let rest = c[never]; // a(∞)
+    for (let t = 0; t < today; t++) {
+      const base = row[t];
+      for (let r = today, sum = 0; r >= t; r--) tail[r] = sum += c[base + r];
+      let q = 1;
+      let ended = 0; // Σ C(t, r) Q(r) over the r already passed
+      let r = t;
+      for (let k = 0; k < days.length; k++) {
+        const s = days[k];
+        if (s === t) for (let end = t; end <= today; end++) b[k] += e[base + end];
+        if (s <= t) continue;
+        for (; r < s; r++) ended += c[base + r] * q;
+        const l = Math.min(lambda[s] * infectiousness[base + s], ALMOST_ONE);
+        a[k] += tail[s] * l * q;
+        q *= 1 - l;
+        b[k] += ended + tail[s] * q;
+      }
+      rest += ended + tail[r] * q;
+    }
+
+    rest = Math.max(rest, 1e-60 * a.reduce((sum, x, k) => sum + x + b[k], rest));
+    const entries: Entry[] = [];
+    for (let k = days.length - 1; k >= 0; k--) {
+      const day = origin + days[k];
+      entries.push(rest > 0 ? { day, push: a[k] / (a[k] + rest), pull: b[k] / rest } : { day, push: 0, pull: 1 });
+      rest += a[k];
+    }
+    return entries.reverse();
+  }
+}
+
+function zeros({ today }: Grid): number[] {
+  return new Array<number>(today + 1).fill(0);
+}

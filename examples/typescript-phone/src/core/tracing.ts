@@ -1,0 +1,19 @@
+/** Contact tracing: tell contacts the day of one's newest positive result. */
+
+import type { Method } from "./method.js";
+import { firstDay } from "./rules.js";
+import { Outcome } from "./state.js";
+
+export const tracing: Method = {
+  fresh({ window }, { links, results }) {
+    const newest = results.reduce((day, result) => (result.outcome === Outcome.positive ? Math.max(day, result.day) : day), -1);
+    return links.map((link) => link.days.map(({ day, told }) => ({ day, push: newest < 0 ? told : window + newest - day, pull: 1 })));
+  },
+
+  assess(rules, { links, today }) {
+    const first = firstDay(rules, today);
+    const days = links.flatMap((link) => link.days);
+    const risk = days.filter(({ day, heard }) => day < today && heard.push >= rules.window + first - day).length;
+    return { risk, score: risk };
+  },
+};

@@ -1,0 +1,137 @@
+/** Phones against each other. `riskmesh conform` checks them against the reference. */
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { ready } from "./core/keys.js";
+import { decodeMessage, encodeMessage, longestFrame } from "./core/messages.js";
+import { Phone } from "./core/phone.js";
+import { parseRules, type Rules } from "./core/rules.js";
+import { Outcome } from "./core/state.js";
+
+await ready;
+
+const METHODS = [
+  { method: "tracing", messages: "lean" },
+  { method: "tracing", messages: "lean", acknowledge: true },
+  { method: "mf", messages: "full" },
+  { method: "bp", messages: "compact" },
+];
+
+function makeRules(changes: object): Rules {
+  return parseRules({
+    method: "bp", messages: "compact", delivery: "bus", window: 5, rounds: 4, threshold: 0, damping: 0, clip: 1e6,
+    infectiousness: [0, 1], survival: [1, 1, 0.9, 0.8, 0.5, 0.2, 0], onset: [], reports_from: 0,
+    seed_probability: 0.01, self_infection: 1e-4, strength_scale: 1, recovery: 0.1, tau: 3, score: "infectious", delta: 3,
+    acknowledge: false, recognition: true, cover: false, cover_links: 0, thresholds: [], noise_scale: 0, noise_clip: [0, 1],
+    ...changes,
+  });
+}
+
+function entropy(person: number, day: number): Uint8Array {
+  const bytes = new Uint8Array(32);
+  bytes.set([person, person >> 8, day]);
+  return bytes;
+}
+
+function meet(a: Phone, b: Phone): void {
+  let [fromA, fromB] = [a.meet([0.3]), b.meet([0.3])];
+  while (fromA.length + fromB.length > 0) [fromA, fromB] = [a.converse(fromB), b.converse(fromA)];
+  a.part();
+  b.part();
+}
+
+function positive(day: number) {
+  return { day, outcome: Outcome.positive, likelihoods: [0, 1, 0] };
+}
+
+/** Two phones on day 3. They met on days 1 and 2, and the first tested positive on day 2. */
+function pair(rules: Rules): Phone[] {
+  const phones = [new Phone(rules), new Phone(rules)];
+  for (const day of [1, 2, 3]) {
+    phones.forEach((phone, i) => phone.startDay(day, entropy(i, day)));
+    if (day < 3) meet(phones[0], phones[1]);
+  }
+  phones[0].observe([positive(2)]);
+  return phones;
+}
+
+for (const method of METHODS) {
+  for (const recognition of [true, false]) {
+    const rules = makeRules({ ...method, recognition });
+    const name = JSON.stringify({ ...method, recognition });
+
+    test(`a positive raises a contact's risk, and replays and damage are rejected: ${name}`, () => {
+      const [a, b] = pair(rules);
+      const before = b.assess().risk;
+      const frames = [0, 1, 2].flatMap((round) => a.send(round).frames);
+      const damaged = frames.flatMap((frame) => [...frame.keys()].flatMap((i) => [frame.with(i, frame[i] ^ 1), frame.slice(0, i)]));
+      assert.equal(b.receive(damaged), damaged.length);
+      assert.equal(b.receive(frames), 0);
+      assert.equal(b.receive(frames), frames.length);
+      assert.ok(b.assess().risk > before + 0.2);
+    });
+
+    test(`a link lasts as long as its last day is in the window: ${name}`, () => {
+      const [a] = pair(rules);
+      assert.deepEqual([6, 7, 8].map((day) => a.startDay(day, entropy(0, day)).length), [recognition ? 1 : 2, 1, 0]);
+    });
+  }
+
+  test(`the decoder never throws: ${JSON.stringify(method)}`, () => {
+    const rules = makeRules(method);
+    const payload = encodeMessage(rules, 3, { entries: [{ day: 1, push: 1, pull: 1 }], acknowledged: 7 });
+    for (const i of payload.keys()) {
+      assert.equal(decodeMessage(rules, 3, payload.slice(0, i)), null);
+      for (let byte = 0; byte < 256; byte++) decodeMessage(rules, 3, payload.with(i, byte));
+    }
+    assert.ok(decodeMessage(rules, 3, payload));
+  });
+}
+
+test("a restored phone skips the rounds that it may have used", () => {
+  const [a] = pair(makeRules({}));
+  const saved = a.save();
+  const [, second] = [a.send(0), a.send(1)];
+  a.restore(saved, 3, 0);
+  assert.deepEqual([a.send(0).frames, a.send(1).frames], [[], second.frames]);
+  a.restore(saved, 4, 1);
+  assert.deepEqual(a.send(2).frames, []);
+  a.startDay(4, entropy(0, 4));
+  assert.deepEqual([1, 2].map((round) => a.send(round).frames.length), [0, 1]);
+});
+
+test("a damaged save is refused and changes nothing", () => {
+  const [a] = pair(makeRules({}));
+  const saved = a.save();
+  for (const i of saved.keys()) {
+    assert.throws(() => a.restore(saved.with(i, saved[i] ^ 1), 3, 0), /save/);
+    assert.throws(() => a.restore(saved.slice(0, i), 3, 0), /save/);
+  }
+  assert.deepEqual(a.save(), saved);
+  assert.throws(() => new Phone(makeRules({ window: 6 })).restore(saved, 3, 0), /other rules/);
+});
+
+test("BP stays finite with hundreds of infected contacts", () => {
+  const rules = makeRules({});
+  const [hub, ...others] = Array.from({ length: 300 }, () => new Phone(rules));
+  const startDay = (day: number) => [hub, ...others].forEach((phone, i) => phone.startDay(day, entropy(i, day)));
+  startDay(2);
+  for (const other of others) meet(hub, other);
+  startDay(4);
+  for (const other of others) other.observe([{ day: 2, outcome: Outcome.negative, likelihoods: [1, 0, 0] }, positive(3)]);
+  assert.equal(hub.receive(others.flatMap((other) => other.send(0).frames)), 0);
+  hub.send(0).frames.forEach((frame, i) => assert.equal(others[i].receive([frame]), 0));
+  assert.ok(hub.marginals()[2][1] > 0.999);
+  hub.startDay(8, entropy(0, 8));
+  assert.ok(hub.marginals().flat().every(Number.isFinite));
+});
+
+test("other rules are refused as unsupported", () => {
+  for (const changes of [{ method: "fn" }, { messages: "matrix" }, { delivery: "mailbox" }, { cover: true }]) {
+    assert.throws(() => makeRules(changes), { message: /^unsupported/ });
+  }
+});
+
+test("the longest compact frame has the length that the protocol gives", () => {
+  assert.equal(longestFrame(makeRules({ window: 21 })), 372);
+});
