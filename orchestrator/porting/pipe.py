@@ -24,15 +24,19 @@ def encode(message: dict[str, Any]) -> bytes:
     return len(body).to_bytes(_LENGTH_BYTES, "big") + body
 
 
-def decode(body: bytes) -> dict[str, Any]:
+def unpack(body: bytes) -> Any:
     try:
         # Nested lists could each claim as many items as there are bytes. Skipping allocates none of them.
         walker = msgpack.Unpacker(max_buffer_size=len(body) + 1)
         walker.feed(body)
         walker.skip()
-        message = msgpack.unpackb(body, max_array_len=_MOST_ITEMS, max_map_len=_MOST_KEYS)
+        return msgpack.unpackb(body, max_array_len=_MOST_ITEMS, max_map_len=_MOST_KEYS)
     except wire.BAD_MSGPACK as error:
         raise PipeError(f"the bytes {body[:24]!r} do not start one well-formed msgpack value") from error
+
+
+def decode(body: bytes) -> dict[str, Any]:
+    message = unpack(body)
     if not isinstance(message, dict):
         raise PipeError(f"a message must be a msgpack map, not {type(message).__name__}")
     return message

@@ -1,0 +1,59 @@
+"""The rules under which a port is checked: every method and message form, alone and with each option."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...protocol.rules import Rules
+
+FORMS = (
+    ("tracing", "lean"),
+    ("mf", "full"),
+    ("mf", "lean"),
+    ("bp", "compact"),
+    ("bp", "matrix"),
+    ("bp", "lean"),
+    ("fn", "full"),
+    ("fn", "lean"),
+)
+_DISEASE = {
+    "infectiousness": (0.0, 0.31, 0.83, 0.97, 0.71, 0.53, 0.37),
+    "survival": (1.0, 0.98, 0.93, 0.86, 0.77, 0.66, 0.54, 0.41, 0.29, 0.17),
+    "onset": (0.0, 0.04, 0.19, 0.16, 0.07),
+    "reports_from": 2,
+    "seed_probability": 0.03,
+    "self_infection": 0.002,
+    "strength_scale": 0.9,
+    "score": "spread",
+    "delta": 3,
+    "threshold": 0.002,
+}
+_METHODS: dict[str, dict[str, Any]] = {
+    "tracing": {},
+    "mf": {"strength_scale": 0.9, "recovery": 0.11, "tau": 2, "threshold": 0.001},
+    "bp": _DISEASE | {"damping": 0.3, "clip": 40.0},
+    "fn": _DISEASE,
+}
+
+
+def rules_for(method: str, messages: str, **changes: Any) -> Rules:
+    return Rules(method, messages, **({"window": 4, "rounds": 2} | _METHODS[method] | changes))
+
+
+def options(method: str, messages: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The name and the changed rules of each option that applies to this form."""
+    yield "no recognition", {"recognition": False}
+    yield "proximity", {"delivery": "proximity", "rounds": 1}
+    yield "mailbox", {"delivery": "mailbox"}
+    yield "cover", {"cover": True, "cover_links": 4}
+    yield "thresholds", {"thresholds": (0.5, 1.5, 2.5) if method == "tracing" else (0.021, 0.11, 0.47)}
+    if messages == "lean":
+        yield "acknowledge", {"acknowledge": True, "rounds": 4}
+        yield (
+            "acknowledge, cover and mailbox",
+            {"acknowledge": True, "cover": True, "cover_links": 4, "delivery": "mailbox", "rounds": 3},
+        )
+    if (method, messages) in (("bp", "compact"), ("fn", "full")):
+        yield "recent score", {"score": "recent"}
+        yield "infectious score", {"score": "infectious"}
+    if method == "fn":
+        yield "noise", {"noise_scale": 0.7, "noise_clip": (0.05, 0.8)}

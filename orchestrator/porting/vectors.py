@@ -1,0 +1,152 @@
+"""Test vectors for a port: `python -m riskmesh.orchestrator.porting.vectors > vectors.json`."""
+
+import json
+import sys
+from typing import Any
+
+from ...device import explain, post
+from ...device.phone import Phone
+from ...protocol import factorised, keys, wire
+from ...protocol.rules import FIRST_CODES, SECOND_CODES, VERSION, Rules
+from ...protocol.sealing import GREETING_ROUND, Sealer, nonce_prefix
+from . import forgeries, scripts
+from .deployments import FORMS, options, rules_for
+from .differences import TOLERANCE
+from .stage import Stage, entropy
+
+_OPTIONS = {
+    ("tracing", "lean"): ("no recognition", "acknowledge, cover and mailbox"),
+    ("mf", "full"): ("proximity",),
+    ("fn", "full"): ("noise",),
+}
+
+
+def generate() -> dict[str, Any]:
+    """Plain JSON data. Bytes are written in hexadecimal."""
+    deployments = []
+    for form in FORMS:
+        deployments.append((" ".join(form), rules_for(*form)))
+        deployments += [
+            (f"{' '.join(form)}, {name}", rules_for(*form, **changes))
+            for name, changes in options(*form)
+            if name in _OPTIONS.get(form, ())
+        ]
+    bytewise, nibblewise = rules_for("bp", "lean").tables, rules_for("fn", "full").tables
+    return plain(
+        {
+            "format": 1,
+            "protocol": VERSION,
+            "tolerance": TOLERANCE,
+            "phones": [_phone(number) for number in range(3)],
+            "links": [_link(other) for other in (1, 2)],
+            "frames": _frames(),
+            "codes": {
+                "push": bytewise[FIRST_CODES, :256].tolist(),
+                "pull": bytewise[SECOND_CODES, :256].tolist(),
+                "share": nibblewise[FIRST_CODES, :16].tolist(),
+            },
+            "conversations": [_conversation(name, rules) for name, rules in deployments],
+        }
+    )
+
+
+def plain(value: Any) -> Any:
+    """As JSON holds it: bytes become hexadecimal, and tuples lists."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value.hex() if isinstance(value, bytes) else value
+
+
+def dumps(value: Any, depth: int = 0) -> str:
+    """JSON with one vector or step to a line."""
+    indent = "\n" + " " * (depth + 1)
+    if isinstance(value, dict) and (depth == 0 or "steps" in value):
+        items = [f"{json.dumps(key)}: {dumps(item, depth + 1)}" for key, item in value.items()]
+        return "{" + indent + f",{indent}".join(items) + indent[:-1] + "}"
+    if isinstance(value, list):
+        return "[" + indent + f",{indent}".join(dumps(item, depth + 1) for item in value) + indent[:-1] + "]"
+    return json.dumps(value, separators=(",", ":"))
+
+
+def _phone(number: int) -> dict[str, Any]:
+    """All that a phone derives from its entropy of day 0."""
+    drawn = entropy(number, 0)
+    secret_key, chain, days = keys.day_secret_key(drawn), keys.first_chain(drawn), []
+    for day in range(3):
+        beacon, following = keys.beacon(chain)
+        days.append({"day": day, "chain": chain, "beacon": beacon, "message": wire.announcement(beacon)})
+        chain = following
+    covered, cover_key = rules_for("tracing", "lean", cover=True, cover_links=2), keys.cover_key(drawn)
+    return {
+        "entropy": drawn,
+        "secret_key": secret_key,
+        "public_key": keys.public_key(secret_key),
+        "hello": wire.announcement(keys.public_key(secret_key)),
+        "beacons": days,
+        "cover_key": cover_key,
+        "decoy_addresses": post.decoy_addresses(covered, cover_key, 0),
+        "noise": factorised.normal_draws(drawn, 4).tolist(),
+    }
+
+
+def _link(other: int) -> dict[str, Any]:
+    """Phone 0's side of a link made on day 0."""
+    own, theirs = _phone(0), _phone(other)["public_key"]
+    secret = keys.link_secret(own["secret_key"], own["public_key"], theirs) or b""
+    lower, days = own["public_key"] < theirs, []
+    for day in range(3):
+        send_key, receive_key = keys.day_keys(secret, lower)
+        sending, listening = zip(*(keys.day_addresses(secret, lower, slot) for slot in range(2)), strict=True)
+        days.append(
+            {
+                "day": day,
+                "secret": secret,
+                "send_key": send_key,
+                "receive_key": receive_key,
+                "send_addresses": sending,
+                "receive_addresses": listening,
+            }
+        )
+        secret = keys.next_secret(secret)
+    return {"phones": [0, other], "lower": lower, "days": days}
+
+
+def _frames() -> list[dict[str, Any]]:
+    link = _link(1)["days"][0]
+    address, key = link["send_addresses"][0], link["send_key"]
+    messages = [(0, GREETING_ROUND, wire.pack(_phone(0)["beacons"][1]["chain"])), (1, 0, b"")]
+    for form, (day, number) in zip(FORMS, [(2, 1), (258, 0), (3, 259), (32_000, 65_534)], strict=False):
+        messages.append((day, number, wire.pack(forgeries.alarm(rules_for(*form), [0]))))
+    return [
+        {
+            "address": address,
+            "key": key,
+            "day": day,
+            "round": number,
+            "nonce": nonce_prefix(day) + number.to_bytes(2, "little"),
+            "payload": payload,
+            "frame": Sealer(256).seal(day, number, [(address, key, payload)])[0],
+        }
+        for day, number, payload in messages
+    ]
+
+
+def _conversation(name: str, rules: Rules) -> dict[str, Any]:
+    """Every request to one new phone, with its answer. `decoded` has the content of each frame of a round."""
+    steps = []
+
+    def witness(phone: Phone, request: dict[str, Any], value: Any) -> None:
+        step = {key: item for key, item in request.items() if key != "phone"}
+        if request["op"] == "send":
+            value = value[0]
+            step |= {"expect": value, "decoded": [explain.explain_frame(phone, frame) for frame in value]}
+        steps.append(step | {"expect": value[:2] if request["op"] == "assess" else value})
+
+    scripts.week(Stage(rules, witness=witness))
+    return {"name": name, "rules": rules.as_map(), "steps": steps}
+
+
+if __name__ == "__main__":
+    sys.stdout.write(dumps(generate()) + "\n")
