@@ -71,7 +71,7 @@ function operate(phone: Phone, request: Record<string, unknown>): unknown {
 function result(input: unknown): Result {
   const [day, outcome, likelihoods] = check.list(input, "a result", 3);
   return {
-    day: check.integer(day, "a result's day", Number.MIN_SAFE_INTEGER),
+    day: check.integer(day, "a result's day"),
     outcome: check.integer(outcome, "an outcome", Outcome.negative, Outcome.symptoms),
     likelihoods: outcome === Outcome.symptoms ? [] : check.list(likelihoods, "likelihoods", 3).map((x) => check.number(x, "a likelihood")),
   };

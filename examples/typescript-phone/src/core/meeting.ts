@@ -2,10 +2,11 @@
 
 import { GREETING_ROUND, open, seal } from "./frames.js";
 import * as keys from "./keys.js";
-import { pack, unpack, unpackTagged } from "./messages.js";
+import { pack, unpack } from "./messages.js";
 import { findDay, sharedDay, type Link, type State } from "./state.js";
 
 export const PROTOCOL_VERSION = 1;
+const HEADER_BYTES = 4;
 
 /** An encounter's number and a message on it. */
 export type Spoken = [encounter: number, frame: Uint8Array];
@@ -75,9 +76,11 @@ export class Meeting {
       encounter.chain ??= this.readGreeting(encounter.agreement, frame);
       return [];
     }
-    const body = unpackTagged(frame, PROTOCOL_VERSION, 1)?.[0];
-    if (body?.length === keys.BEACON_BYTES) return this.hearBeacon(encounter, body);
-    if (body?.length === keys.KEY_BYTES) return this.hearHello(encounter, body);
+    // Beacons and hellos count only in their shortest form: a fixed header, then the body.
+    const body = frame.subarray(HEADER_BYTES);
+    if (body.length > keys.KEY_BYTES || !keys.equal(frame, pack([PROTOCOL_VERSION, body]))) return [];
+    if (body.length === keys.BEACON_BYTES) return this.hearBeacon(encounter, body);
+    if (body.length === keys.KEY_BYTES) return this.hearHello(encounter, body);
     return [];
   }
 

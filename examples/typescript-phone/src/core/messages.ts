@@ -41,7 +41,7 @@ export function unpack(bytes: Uint8Array): unknown {
 }
 
 /** The `count` bins of the msgpack array `[tag, bin, ...]`, or null if the bytes are anything else. */
-export function unpackTagged(bytes: Uint8Array, tag: number, count: number): Uint8Array[] | null {
+function unpackTagged(bytes: Uint8Array, tag: number, count: number): Uint8Array[] | null {
   const value = unpack(bytes);
   if (!Array.isArray(value) || value.length !== count + 1 || value[0] !== tag) return null;
   // JavaScript cannot tell 1.0 from 1, so look at the type byte that follows the array's header.

@@ -1,4 +1,4 @@
-/** What a phone needs from an inference method. No method changes the state. */
+/** What a phone needs from an inference method. No method changes the state, or is called once today is a shared day. */
 
 import type { Entry } from "./messages.js";
 import type { Rules } from "./rules.js";
@@ -10,7 +10,7 @@ export interface Assessment {
 }
 
 export interface Method {
-  /** For each link, the fresh numbers of its shared days. Never called once today is a shared day. */
+  /** For each link, the fresh numbers of its shared days. */
   fresh(rules: Rules, state: State): Entry[][];
   assess(rules: Rules, state: State): Assessment;
 }

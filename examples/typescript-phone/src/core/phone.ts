@@ -62,8 +62,7 @@ export class Phone {
 
   /** `awake` is false if the next round would send nothing unless a frame arrives. */
   send(round: number): { frames: Uint8Array[]; awake: boolean } {
-    const { rules } = this;
-    const state = this.started();
+    const { rules, state } = this;
     const { today } = state;
     const now = stamp(today, check.integer(round, "round", 0, LAST_ROUND));
     if (now <= state.spent) return { frames: [], awake: state.spent < stamp(today, LAST_ROUND) };
@@ -74,7 +73,8 @@ export class Phone {
     state.links.forEach((link, k) => {
       if (!link.outgoing || (rules.delivery === "proximity" && !findDay(link, today - 1))) return;
       const entries = rules.method === "tracing" ? this.onChange(link, fresh[k], now) : this.inFull(fresh[k], round);
-      if (!entries) return;
+      if (entries.length === 0 && !link.owes) return;
+      link.owes = false;
       const acknowledged = link.accepted >= stamp(today - 1, 0) ? link.accepted : 0;
       frames.push(seal(link.outgoing, round, encodeMessage(rules, today, { entries, acknowledged })));
     });
@@ -88,7 +88,7 @@ export class Phone {
 
   assess(): Assessment {
     const { rules } = this;
-    const assessment = METHODS[rules.method].assess(rules, this.started());
+    const assessment = METHODS[rules.method].assess(rules, this.beforeMeetings());
     if (rules.thresholds.length === 0) return assessment;
     const level = rules.thresholds.filter((threshold) => assessment.risk > threshold).length;
     return { risk: level, score: level };
@@ -96,7 +96,7 @@ export class Phone {
 
   marginals(): number[][] {
     if (this.rules.method !== "bp") throw new Error(`${this.rules.method} has no marginals`);
-    return marginals(this.rules, this.started());
+    return marginals(this.rules, this.beforeMeetings());
   }
 
   meet(strengths: readonly number[]): Spoken[] {
@@ -122,7 +122,9 @@ export class Phone {
   restore(saved: Uint8Array, day: number, round: number): void {
     check.integer(day, "day", -1, LAST_DAY);
     check.integer(round, "round", -1, LAST_ROUND);
-    this.state = loadState(this.rules, saved);
+    const state = loadState(this.rules, saved);
+    if (state.today > day) throw new Error(`the save is from day ${state.today}, which is after day ${day}`);
+    this.state = state;
     this.spend(day, round);
     this.meeting = null;
     this.indexInbox();
@@ -131,6 +133,12 @@ export class Phone {
   private started(): State & { secretKey: Uint8Array } {
     if (!this.state.secretKey) throw new Error("no day has started");
     return this.state as State & { secretKey: Uint8Array };
+  }
+
+  private beforeMeetings(): State {
+    const state = this.started();
+    if (state.links.some((link) => findDay(link, state.today))) throw new Error("a phone is assessed before the day's meetings");
+    return state;
   }
 
   /** Rules out sending in this round and every earlier one. */
@@ -170,28 +178,25 @@ export class Phone {
     this.inbox = new Map(this.state.links.flatMap((link) => link.incoming.map((channel) => [keys.hex(channel.address), { link, channel }])));
   }
 
-  /** What a link sends when it does not wait for a change, or null for no frame. */
-  private inFull(fresh: Entry[], round: number): Entry[] | null {
+  /** What a link sends when it does not wait for a change. */
+  private inFull(fresh: Entry[], round: number): Entry[] {
     const { rules, state } = this;
     if (rules.method !== "mf" || rules.delivery !== "bus") return fresh;
-    const entry = fresh.find(({ day }) => day === firstDay(rules, state.today) + round);
-    return entry ? [entry] : null;
+    return fresh.filter(({ day }) => day === firstDay(rules, state.today) + round);
   }
 
-  /** What a tracing link sends: all its days, none (a bare message), or null for no frame. */
-  private onChange(link: Link, fresh: Entry[], now: number): Entry[] | null {
-    const { owes } = link;
-    link.owes = false;
+  /** What a tracing link sends: all its days, or none. */
+  private onChange(link: Link, fresh: Entry[], now: number): Entry[] {
     const effect = link.days.reduce((sum, { told }, i) => sum + Math.abs(fresh[i].push - told), 0);
     if (effect > this.rules.threshold) {
       link.days.forEach((shared, i) => (shared.told = fresh[i].push));
       if (this.rules.acknowledge) link.changed = now;
       return fresh;
     }
-    if (link.changed !== null && (owes || (now - link.changed) % 2 === 0)) {
+    if (link.changed !== null && (link.owes || (now - link.changed) % 2 === 0)) {
       return link.days.map(({ day, told }) => ({ day, push: told, pull: 1 }));
     }
-    return owes ? [] : null;
+    return [];
   }
 
   private accept(frame: Uint8Array): boolean {

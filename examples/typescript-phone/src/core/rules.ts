@@ -18,7 +18,7 @@ export function parseRules(input: unknown) {
   return {
     method,
     delivery: supported(raw, "delivery", ["bus", "proximity"]),
-    acknowledge: supported(raw, "acknowledge", method === "tracing" ? [false, true] : [false]),
+    acknowledge: check.flag(raw.acknowledge, "acknowledge"),
     score: supported(raw, "score", ["spread", "recent", "infectious"]),
     recognition: check.flag(raw.recognition, "recognition"),
     window: check.integer(raw.window, "window", 1, 120),

@@ -13,7 +13,7 @@ export const tracing: Method = {
   assess(rules, { links, today }) {
     const first = firstDay(rules, today);
     const days = links.flatMap((link) => link.days);
-    const risk = days.filter(({ day, heard }) => day < today && heard.push >= rules.window + first - day).length;
+    const risk = days.filter(({ day, heard }) => heard.push >= rules.window + first - day).length;
     return { risk, score: risk };
   },
 };

@@ -21,7 +21,6 @@ export class Edge {
     let escape = 1;
     for (const shared of link.days) {
       const s = shared.day - grid.origin;
-      if (s >= grid.today) break;
       const { lambda, h, rho } = clipped(rules, shared);
       this.days.push(s);
       this.lambda[s] = lambda;
