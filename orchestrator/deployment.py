@@ -10,7 +10,7 @@ from ..scenarios.schema import Scenario
 from ..scenarios.worlds.disease import Disease
 
 BUILT_IN = ("none", "random", "tracing", "mf", "bp", "fn")
-_registered: dict[str, type[Strategy]] = {}
+REGISTERED: dict[str, type[Strategy]] = {}
 _TRACING_ROUNDS_WITH_REPEATS = 6
 
 
@@ -18,16 +18,16 @@ def register_strategy(name: str, strategy: type[Strategy]) -> None:
     """Make `policy.strategy = name` run `strategy()` on each phone."""
     if name in BUILT_IN:
         raise InputError(f"{name!r} is a built-in strategy; choose another name")
-    _registered[name] = strategy
+    REGISTERED[name] = strategy
 
 
 def custom_strategy(scenario: Scenario) -> type[Strategy] | None:
     name = scenario.policy.strategy
-    if name not in BUILT_IN and name not in _registered:
+    if name not in BUILT_IN and name not in REGISTERED:
         raise InputError(
-            f"policy.strategy: unknown strategy {name!r}; {nearest(name, [*BUILT_IN, *_registered])}"
+            f"policy.strategy: unknown strategy {name!r}; {nearest(name, [*BUILT_IN, *REGISTERED])}"
         )
-    return _registered.get(name)
+    return REGISTERED.get(name)
 
 
 def window_of(scenario: Scenario) -> int:
@@ -94,7 +94,9 @@ def _method_settings(scenario: Scenario, disease: Disease, people: int) -> dict[
         "delta": bp.delta,
     }
     if method == "bp":
-        return model | bp.model_dump(include={"messages", "rounds", "threshold", "damping", "clip"})
+        return model | bp.model_dump(
+            include={"messages", "rounds", "threshold", "damping", "clip", "relay_limit"}
+        )
     return model | {
         **fn.model_dump(include={"messages", "rounds", "threshold"}),
         "noise_scale": factorised.noise_scale(fn.epsilon, fn.delta) if fn.epsilon else 0.0,

@@ -16,7 +16,7 @@ from ..network.meter import COLUMNS
 from ..network.ranks import Ranks
 from ..protocol.evidence import POSITIVE
 from ..scenarios.schema import Scenario
-from ..scenarios.worlds.base import INFECTED, Contacts
+from ..scenarios.worlds.base import INFECTED, Contacts, World
 from ..scenarios.worlds.registry import build_world
 from . import traffic
 from .audit import Audit
@@ -24,11 +24,11 @@ from .deployment import rules_of, window_of
 from .engines.base import Engine, Readings, Setup, State
 from .engines.choice import open_engine
 from .engines.phones import PhonesEngine
+from .results import FORMAT
 from .sensing import Sensing
 from .statistics import Auc, spread
 from .testing import CONFINED, REDUCED, Authority, Decisions, activity
 
-FORMAT = 1
 CALIBRATION_EDGES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8)
 
 
@@ -43,8 +43,8 @@ class Day(NamedTuple):
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario, ranks: Ranks | None = None) -> None:
-        self.ranks, self.world = ranks or Ranks(), build_world(scenario)
+    def __init__(self, scenario: Scenario, ranks: Ranks | None = None, world: World | None = None) -> None:
+        self.ranks, self.world = ranks or Ranks(), world or build_world(scenario)
         people = self.world.people
         self.scenario = scenario.model_copy(
             update={"world": scenario.world.model_copy(update={"people": people})}

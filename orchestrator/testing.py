@@ -11,7 +11,7 @@ from ..protocol.jit import Floats, Records
 from ..protocol.readings import ISOLATE, REDUCE, TEST
 from ..scenarios import chance
 from ..scenarios.errors import InputError
-from ..scenarios.schema import Scenario
+from ..scenarios.schema import PolicySection, Scenario
 from ..scenarios.worlds.base import INFECTED, SUSCEPTIBLE, World
 from .engines.base import Mask, State
 
@@ -44,8 +44,6 @@ class Authority:
         self.at_laboratory = np.zeros(0, RESULT)
         self.for_phones = np.zeros(0, RESULT)
         """What phones are to be handed tomorrow morning."""
-        missed, false = self._policy.false_negative_rate, self._policy.false_positive_rate
-        self._likelihoods = np.array([[1 - false, missed, 0], [false, 1 - missed, 0], [0, 0, 1]])
 
     def candidates(self, day: int) -> Mask:
         """Who could be chosen by rank."""
@@ -121,7 +119,7 @@ class Authority:
         tests["person"], tests["day"], tests["outcome"] = people, day, states
         tests["outcome"][(states == INFECTED) & (error < self._policy.false_negative_rate)] = NEGATIVE
         tests["outcome"][(states == SUSCEPTIBLE) & (error < self._policy.false_positive_rate)] = POSITIVE
-        tests["likelihood"] = self._likelihoods[tests["outcome"]]
+        tests["likelihood"] = likelihoods(self._policy)[tests["outcome"]]
         return tests
 
     def _act(self, day: int, results: Records) -> None:
@@ -131,6 +129,12 @@ class Authority:
             confined = np.isin(households, households[confined])
         length = self._policy.quarantine_days
         self.free_from[confined] = min(day + length, _FOR_GOOD) if length else _FOR_GOOD
+
+
+def likelihoods(policy: PolicySection) -> Floats:
+    """The chance of each outcome (a row) in each state (a column)."""
+    missed, false = policy.false_negative_rate, policy.false_positive_rate
+    return np.array([[1 - false, missed, 0], [false, 1 - missed, 0], [0, 0, 1]])
 
 
 def activity(scenario: Scenario, restrictions: NDArray[np.uint8]) -> Floats:

@@ -2,7 +2,7 @@
 
 from .book import Book
 from .bp_belief import lane_count
-from .bp_messages import ROUNDING, as_ratios
+from .bp_messages import NO_LIMIT, ROUNDING, as_ratios
 from .evidence import CERTAIN
 from .jit import Floats, Record, helper
 from .scratch import Scratch
@@ -10,7 +10,14 @@ from .scratch import Scratch
 
 @helper
 def matrix_message(
-    book: Book, link: Record, start: int, never: float, span: int, scratch: Scratch, matrix: Floats
+    book: Book,
+    link: Record,
+    start: int,
+    limit: float,
+    never: float,
+    span: int,
+    scratch: Scratch,
+    matrix: Floats,
 ) -> None:
     """Write the link's matrix, summing to 1. A row is my first transmission; a column is the contact's.
 
@@ -62,6 +69,14 @@ def matrix_message(
             if own_day >= 0:
                 matrix[mine * size + own_day] += weight_by_contact
     matrix[size * size - 1] += never * undo
+    rest = matrix[size * size - 1]
+    for theirs in range(count - 1 if limit < NO_LIMIT else -1, -1, -1):
+        below = 0.0
+        for mine in range(theirs + 1, size):
+            below += matrix[mine * size + theirs]
+        for mine in range(theirs + 1, size if below > limit * rest else 0):
+            matrix[mine * size + theirs] *= limit * rest / below
+        rest += matrix[theirs * size + theirs]
 
     whole = 0.0
     for cell in range(size * size):
@@ -81,7 +96,7 @@ def reduce_matrix(matrix: Floats, count: int, pushes: Floats, pulls: Floats, sta
         pushes[start + shared], pulls[start + shared] = matrix[shared * size + shared], 0.0
         for mine in range(shared + 1, size):
             pulls[start + shared] += matrix[mine * size + shared]
-    as_ratios(pushes, pulls, start, count, matrix[size * size - 1])
+    as_ratios(pushes, pulls, start, count, matrix[size * size - 1], NO_LIMIT)
 
 
 @helper

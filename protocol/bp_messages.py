@@ -2,18 +2,29 @@
 
 import numpy as np
 
-from .book import Book, days_of
+from .book import NEVER, Book, days_of
 from .bp_belief import lane_bit, lane_count, link_start, link_step, narrow, opening, span_at
 from .jit import Floats, Record, helper, small
 from .lanes import WIDTH, if_below, load, splat, store, total, totals, where
 from .scratch import STEP_VALUES, Scratch
 
+NO_LIMIT = 1e60
 ROUNDING = 2.0**-46
 """What is left of `extra` after taking out its only term is rounding, and counts as 0."""
 
 
+@small
+def pull_limit(person: Record, rules: Record) -> float:
+    """A pull above 1 says "you may have infected me". From a phone that is itself only a suspect, it reaches
+    a common neighbour by many short paths, and BP multiplies as independent what is all one positive test.
+    """
+    return NO_LIMIT if person.positive_day != NEVER or person.onset_day != NEVER else rules.relay_limit
+
+
 @helper
-def compact_messages(book: Book, person: Record, never: float, span: int, scratch: Scratch) -> None:
+def compact_messages(
+    book: Book, person: Record, limit: float, never: float, span: int, scratch: Scratch
+) -> None:
     """Fill `fresh_push` and `fresh_pull` for the wanted links."""
     origin, end = days_of(book, person)
     count = 0
@@ -40,11 +51,13 @@ def compact_messages(book: Book, person: Record, never: float, span: int, scratc
             never_sent = (
                 total(load(scratch.never_sent, place * WIDTH)) + later[last.row // WIDTH] * last.through
             )
-            as_ratios(scratch.fresh_push, scratch.fresh_pull, link.first - origin, link.count, never_sent)
+            as_ratios(
+                scratch.fresh_push, scratch.fresh_pull, link.first - origin, link.count, never_sent, limit
+            )
 
 
 @small
-def as_ratios(pushes: Floats, pulls: Floats, start: int, count: int, never_sent: float) -> None:
+def as_ratios(pushes: Floats, pulls: Floats, start: int, count: int, never_sent: float, limit: float) -> None:
     """Turn the paper's a(s), b(s) and a(infinity) into pushes and pulls, in place."""
     whole = never_sent
     for at in range(start, start + count):
@@ -52,7 +65,7 @@ def as_ratios(pushes: Floats, pulls: Floats, start: int, count: int, never_sent:
     usable = 1e-240 < whole < 1e300
     unsent = max(never_sent, 1e-60 * whole)
     for at in range(start + count - 1, start - 1, -1):
-        pulls[at] = pulls[at] / unsent if usable else 1.0
+        pulls[at] = min(pulls[at] / unsent, limit) if usable else 1.0
         unsent += pushes[at]
         pushes[at] = pushes[at] / unsent if usable else 0.0
 

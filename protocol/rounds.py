@@ -87,7 +87,9 @@ def _update_people(
             elif rules.kind == MATRIX:
                 _matrices(book, person, rules, never, span, scratch, matrices)
             elif not rules.on_change or _choose_links(book, person, rules, never, scratch):
-                bp_messages.compact_messages(book, person, never, span, scratch)
+                bp_messages.compact_messages(
+                    book, person, bp_messages.pull_limit(person, rules), never, span, scratch
+                )
         person.residual, person.risk, person.score = abs(risk - person.risk), risk, score
         if not assessing:
             if person.lies:
@@ -116,14 +118,14 @@ def _matrices(
     book: Book, person: Record, rules: Record, never: float, span: int, scratch: Scratch, matrices: Floats
 ) -> None:
     origin, _ = days_of(book, person)
-    written = 0
+    written, limit = 0, bp_messages.pull_limit(person, rules)
     for place in range(person.link_count):
         link = book.links[person.first_link + place]
         matrix = matrices[written:] if len(matrices) else scratch.matrix
         if person.lies:
             bp_matrix.alarming_matrix(link.count, matrix)
         else:
-            bp_matrix.matrix_message(book, link, link.first - origin, never, span, scratch, matrix)
+            bp_matrix.matrix_message(book, link, link.first - origin, limit, never, span, scratch, matrix)
         bp_matrix.reduce_matrix(
             matrix, link.count, scratch.fresh_push, scratch.fresh_pull, link.first - origin
         )

@@ -61,6 +61,7 @@ class Rules:
     threshold: float = 0.0
     damping: float = 0.0
     clip: float = 1e60
+    relay_limit: float = 1e60
     # The disease, as tables by days since infection. Short ones are continued with their last entry.
     infectiousness: tuple[float, ...] = (1.0,)
     survival: tuple[float, ...] = (1.0,)
@@ -129,6 +130,7 @@ class Rules:
             "threshold": float(self.threshold),
             "damping": float(self.damping),
             "clip": float(self.clip),
+            "relay_limit": float(self.relay_limit),
             "seed_probability": float(self.seed_probability),
             "self_infection": float(self.self_infection),
             "strength_scale": float(self.strength_scale),

@@ -113,6 +113,9 @@ class BeliefSection(Section):
     """Prior chance of being a patient zero. `auto`: 1 / people."""
     self_infection: float = Field(1e-4, ge=0, lt=1)
     """Daily chance of infection from an unrecorded source."""
+    relay_limit: float = Field(1.0, ge=1, le=1e60)
+    """The largest likelihood ratio sent by a phone with no positive or symptoms of its own. Short loops count
+    such hearsay many times over. The paper has no limit: 1e60."""
     tempering: float = Field(1.0, gt=0, le=1)
     """Scales the contact strengths that BP assumes, against the double counting of short loops."""
     clip: float = Field(1e6, ge=1, le=1e60)
@@ -207,7 +210,7 @@ class OutputSection(Section):
     pairs is; means and totals always cover all."""
     tables: bool = False
     """Also write `contacts.csv`, `tests.csv` and `risks.csv`."""
-    checkpoint_seconds: float = Field(60.0, ge=0)
+    checkpoint_seconds: float = Field(20.0, ge=0)
     """Least time between checkpoints; 0 writes one every day."""
 
 

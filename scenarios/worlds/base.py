@@ -1,6 +1,7 @@
 """What the day loop needs from a world."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -62,6 +63,8 @@ class World(ABC):
     """Each person's age: 0 for 0-9 up to 8 for 80+."""
     ids: list[str] | None = None
     """People's own ids, where they come from a file."""
+    notes: Sequence[str] = ()
+    """What the user should know of how the world was made."""
 
     def __init__(self, scenario: Scenario, people: int) -> None:
         if scenario.epidemic.patients_zero > people:

@@ -8,9 +8,6 @@ from .sir import SirWorld
 
 
 class RecordedWorld(SirWorld):
-    notes: list[str]
-    """What was merged, skipped or assumed in reading and playing the recording."""
-
     def __init__(self, scenario: Scenario) -> None:
         options = scenario.world
         if not options.file:
@@ -19,7 +16,7 @@ class RecordedWorld(SirWorld):
         self._strengths = table.strengths(options, scenario.epidemic.transmission)
         self._table, self._period = table, options.repeat_days or table.day_count
         super().__init__(scenario, len(table.ids))
-        self.ids, self.notes = table.ids, list(table.notes)
+        self.ids, self.notes = table.ids, (notes := list(table.notes))
         if not options.repeat:
             if scenario.days > table.day_count:
                 raise InputError(
@@ -28,7 +25,7 @@ class RecordedWorld(SirWorld):
                 )
             self._period = table.day_count
         elif scenario.days > min(self._period, table.day_count):
-            self.notes.append(
+            notes.append(
                 f"The {table.day_count}-day recording starts again every {self._period} days "
                 f"to fill {scenario.days} (world.repeat, world.repeat_days)."
             )

@@ -15,22 +15,22 @@ _BUILT_IN = {
     "town": "TownWorld",
     "openabm": "OpenAbmWorld",
 }
-_registered: dict[str, type[World]] = {}
+REGISTERED: dict[str, type[World]] = {}
 
 
 def register_world(kind: str, world: type[World]) -> None:
     """Make `world.kind = kind` build `world(scenario)`."""
     if kind in _BUILT_IN:
         raise InputError(f"{kind!r} is a built-in world; choose another name")
-    _registered[kind] = world
+    REGISTERED[kind] = world
 
 
 def world_class(kind: str) -> type[World]:
     if kind in _BUILT_IN:
         return getattr(import_module(f".{kind}", __package__), _BUILT_IN[kind])
-    if kind not in _registered:
-        raise InputError(f"world.kind: unknown world {kind!r}; {nearest(kind, [*_BUILT_IN, *_registered])}")
-    return _registered[kind]
+    if kind not in REGISTERED:
+        raise InputError(f"world.kind: unknown world {kind!r}; {nearest(kind, [*_BUILT_IN, *REGISTERED])}")
+    return REGISTERED[kind]
 
 
 def build_world(scenario: Scenario) -> World:

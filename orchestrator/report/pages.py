@@ -1,0 +1,7 @@
+from pathlib import Path
+
+from ..results import Comparison, Run
+
+
+def write_report(results: Run | Comparison, folder: Path) -> None:
+    pass
