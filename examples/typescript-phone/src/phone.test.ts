@@ -20,7 +20,7 @@ const METHODS = [
 function makeRules(changes: object): Rules {
   return parseRules({
     method: "bp", messages: "compact", delivery: "bus", window: 5, rounds: 4, threshold: 0, damping: 0, clip: 1e6,
-    infectiousness: [0, 1], survival: [1, 1, 0.9, 0.8, 0.5, 0.2, 0], onset: [], reports_from: 0,
+    relay_limit: 1, infectiousness: [0, 1], survival: [1, 1, 0.9, 0.8, 0.5, 0.2, 0], onset: [], reports_from: 0,
     seed_probability: 0.01, self_infection: 1e-4, strength_scale: 1, recovery: 0.1, tau: 3, score: "infectious", delta: 3,
     acknowledge: false, recognition: true, cover: false, cover_links: 0, thresholds: [], noise_scale: 0, noise_clip: [0, 1],
     ...changes,
@@ -127,7 +127,7 @@ test("BP stays finite with hundreds of infected contacts", () => {
 });
 
 test("other rules are refused as unsupported", () => {
-  for (const changes of [{ method: "fn" }, { messages: "matrix" }, { delivery: "mailbox" }, { cover: true }]) {
+  for (const changes of [{ method: "fn" }, { messages: "matrix" }, { delivery: "mailbox" }, { cover: true }, { novel: 1 }]) {
     assert.throws(() => makeRules(changes), { message: /^unsupported/ });
   }
 });

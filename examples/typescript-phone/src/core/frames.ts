@@ -1,7 +1,7 @@
 /** Sealed frames: address || round || ciphertext || tag. */
 
 import sodium from "libsodium-wrappers";
-import { ADDRESS_BYTES, concat, equal } from "./keys.js";
+import { ADDRESS_BYTES, concat } from "./keys.js";
 import type { Channel } from "./state.js";
 
 export const GREETING_ROUND = 65_535;
@@ -19,9 +19,9 @@ export function seal(channel: Channel, round: number, payload: Uint8Array): Uint
 
 /** The frame's round and payload, or null if it was not sealed on this channel. */
 export function open(channel: Channel, frame: Uint8Array): { round: number; payload: Uint8Array } | null {
-  if (frame.length < OVERHEAD_BYTES || !equal(frame.subarray(0, ADDRESS_BYTES), channel.address)) return null;
+  if (frame.length < OVERHEAD_BYTES || channel.address.some((byte, i) => byte !== frame[i])) return null;
   const round = frame[ADDRESS_BYTES] | (frame[ADDRESS_BYTES + 1] << 8);
-  const sealed = frame.subarray(HEADER_BYTES);
+  const sealed = frame.slice(HEADER_BYTES);
   try {
     const payload = sodium.crypto_aead_chacha20poly1305_ietf_decrypt(null, sealed, null, nonce(channel, round), channel.key);
     return { round, payload };

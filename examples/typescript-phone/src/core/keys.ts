@@ -25,8 +25,11 @@ export function equal(a: Uint8Array, b: Uint8Array): boolean {
   return a.length === b.length && a.every((byte, i) => byte === b[i]);
 }
 
-export function hex(bytes: Uint8Array): string {
-  return sodium.to_hex(bytes);
+/** The first `length` bytes as a string, by which to look them up. */
+export function name(bytes: Uint8Array, length = bytes.length): string {
+  let text = "";
+  for (let i = 0; i < Math.min(length, bytes.length); i++) text += String.fromCharCode(bytes[i]);
+  return text;
 }
 
 export function hash(length: number, label: string, ...parts: Uint8Array[]): Uint8Array {

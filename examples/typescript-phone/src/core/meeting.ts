@@ -92,7 +92,7 @@ export class Meeting {
 
   private hearHello(encounter: Encounter, otherKey: Uint8Array): Uint8Array[] {
     const { today, answered, beacons } = this.state;
-    const name = keys.hex(otherKey);
+    const name = keys.name(otherKey);
     const agreement = answered.includes(name) ? null : keys.agree(this.secretKey, this.publicKey, otherKey);
     if (!agreement) return [];
     answered.push(name);

@@ -175,7 +175,7 @@ export class Phone {
   }
 
   private indexInbox(): void {
-    this.inbox = new Map(this.state.links.flatMap((link) => link.incoming.map((channel) => [keys.hex(channel.address), { link, channel }])));
+    this.inbox = new Map(this.state.links.flatMap((link) => link.incoming.map((channel) => [keys.name(channel.address), { link, channel }])));
   }
 
   /** What a link sends when it does not wait for a change. */
@@ -201,7 +201,7 @@ export class Phone {
 
   private accept(frame: Uint8Array): boolean {
     const { rules } = this;
-    const found = this.inbox.get(keys.hex(frame.subarray(0, keys.ADDRESS_BYTES)));
+    const found = this.inbox.get(keys.name(frame, keys.ADDRESS_BYTES));
     if (!found || frame.length > this.longestFrame) return false;
     const { link, channel } = found;
     const opened = open(channel, frame);

@@ -3,12 +3,20 @@
 import * as check from "./check.js";
 
 const TABLE_LENGTH = 160;
+const FIELDS = new Set([
+  "method", "messages", "window", "rounds", "threshold", "damping", "clip", "relay_limit", "infectiousness", "survival",
+  "onset", "reports_from", "seed_probability", "self_infection", "strength_scale", "recovery", "tau", "score", "delta",
+  "delivery", "acknowledge", "recognition", "cover", "cover_links", "thresholds", "noise_scale", "noise_clip",
+]);
 
 export type Rules = Readonly<ReturnType<typeof parseRules>>;
 
 /** Reads the protocol's map of rules. For those this phone lacks, the error starts with "unsupported". */
 export function parseRules(input: unknown) {
   const raw = check.map(input, "rules");
+  // A phone that ignored a rule it does not know would quietly compute other risks than its contacts.
+  const unknown = Object.keys(raw).find((name) => !FIELDS.has(name));
+  if (unknown !== undefined) throw new Error(`unsupported rule: ${unknown}`);
   const method = supported(raw, "method", ["tracing", "mf", "bp"]);
   supported(raw, "messages", [{ tracing: "lean", mf: "full", bp: "compact" }[method]]);
   supported(raw, "cover", [false]);
@@ -25,6 +33,7 @@ export function parseRules(input: unknown) {
     threshold: check.number(raw.threshold, "threshold"),
     damping: check.number(raw.damping, "damping", 0, 1),
     clip: check.number(raw.clip, "clip", 1, Infinity),
+    relayLimit: check.number(raw.relay_limit, "relay_limit", 1, Infinity),
     infectiousness,
     peak: Math.max(...infectiousness.slice(1)),
     survival: table(raw, "survival", "last"),

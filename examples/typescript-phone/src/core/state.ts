@@ -67,7 +67,7 @@ export interface State {
   spent: number;
   secretKey: Uint8Array | null;
   beacons: Beacons | null;
-  /** The public keys answered today, in hexadecimal. */
+  /** The public keys answered today, by their `name`. */
   answered: string[];
   links: Link[];
   /** In the order observed. */

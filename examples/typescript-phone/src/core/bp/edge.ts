@@ -15,9 +15,9 @@ export class Edge {
   private readonly days: number[] = [];
 
   constructor(rules: Rules, private readonly grid: Grid, link: Link) {
-    this.lambda = zeros(grid);
-    this.h = zeros(grid);
-    this.rho = zeros(grid);
+    this.lambda = grid.zeros();
+    this.h = grid.zeros();
+    this.rho = grid.zeros();
     let escape = 1;
     for (const shared of link.days) {
       const s = shared.day - grid.origin;
@@ -59,12 +59,12 @@ export class Edge {
   }
 
   /** The fresh numbers, from C and E over all the other links. */
-  message(c: Float64Array, e: Float64Array): Entry[] {
+  message(c: Float64Array, e: Float64Array, largestPull: number): Entry[] {
     const { lambda, days } = this;
     const { origin, today, row, never, infectiousness } = this.grid;
     const a = days.map(() => 0);
     const b = days.map(() => 0);
-    const tail = zeros(this.grid);
+    const tail = this.grid.zeros();
     let rest = c[never]; // a(∞)
     for (let t = 0; t < today; t++) {
       const base = row[t];
@@ -89,13 +89,9 @@ export class Edge {
     const entries: Entry[] = [];
     for (let k = days.length - 1; k >= 0; k--) {
       const day = origin + days[k];
-      entries.push(rest > 0 ? { day, push: a[k] / (a[k] + rest), pull: b[k] / rest } : { day, push: 0, pull: 1 });
+      entries.push(rest > 0 ? { day, push: a[k] / (a[k] + rest), pull: Math.min(b[k] / rest, largestPull) } : { day, push: 0, pull: 1 });
       rest += a[k];
     }
     return entries.reverse();
   }
-}
-
-function zeros({ today }: Grid): number[] {
-  return new Array<number>(today + 1).fill(0);
 }

@@ -21,10 +21,13 @@ export class Grid {
   readonly outside: Float64Array;
   /** The infectiousness on day r of someone infected on day t. */
   readonly infectiousness: Float64Array;
+  private readonly blank: number[];
 
   constructor(rules: Rules, state: State) {
     const origin = (this.origin = firstDay(rules, state.today) - 1);
     const today = (this.today = state.today - origin);
+    // Negative zeros make it an array of doubles from the start, so that no copy has to be converted.
+    this.blank = Array.from({ length: today + 1 }, () => -0);
     this.row = new Int32Array(today);
     let cells = 0;
     for (let t = 0; t < today; t++) {
@@ -59,5 +62,10 @@ export class Grid {
       }
     }
     this.logWeight[this.never] = spared(today - 1) + logS[today];
+  }
+
+  /** A zero for each day. For arrays this short, copying one is far cheaper than making a typed array. */
+  zeros(): number[] {
+    return this.blank.slice();
   }
 }

@@ -2,7 +2,7 @@
 
 import type { Method } from "../method.js";
 import type { Rules } from "../rules.js";
-import type { State } from "../state.js";
+import { Outcome, type State } from "../state.js";
 import { Edge } from "./edge.js";
 import { Grid } from "./grid.js";
 import { Product } from "./product.js";
@@ -21,6 +21,7 @@ export const beliefPropagation: Method = {
       edges[k].factor(factors[k]);
       if (k > 0) after[k - 1].multiply(after[k], factors[k], size);
     }
+    const firstHand = state.results.some(({ outcome }) => outcome === Outcome.positive || outcome === Outcome.symptoms);
     const before = Product.ownWeight(grid);
     const others = new Product(size);
     const [c, e] = [new Float64Array(size), new Float64Array(size)];
@@ -28,7 +29,7 @@ export const beliefPropagation: Method = {
       others.multiply(before, after[k], size);
       others.weigh(grid, c, e);
       before.multiply(before, factors[k], size);
-      return edge.message(c, e);
+      return edge.message(c, e, firstHand ? Infinity : rules.relayLimit);
     });
   },
 
