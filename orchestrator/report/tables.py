@@ -1,0 +1,189 @@
+"""The report's numbers, as tables of text."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from ..results import Comparison
+from ..terminal import size
+from .series import Series, Summary
+
+_ABSENT = "–"
+_BYTES = {"payload": "Payload", "sealed": "Sealed", "on_air": "On air", "handshake": "Handshake"}
+_SPREAD = {"mean": "Mean", "median": "Median", "p99": "99th percentile", "max": "Maximum"}
+_FATES = ("sent", "replayed", "delivered", "lost", "rejected")
+_PARTIES = {
+    "listener": "Listener",
+    "listener_of_meetings": "Listener of meetings",
+    "mailbox": "Mailbox",
+    "curious_contact": "Curious contact",
+    "linking_by_traffic": "Linking by traffic",
+}
+
+
+class Cell(NamedTuple):
+    text: str
+    detail: str = ""
+    """Such as an interval, shown smaller."""
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: list[list[Cell]]
+    """The first cell of each names it."""
+
+
+def _table(header: Sequence[str], rows: Iterable[Iterable[Cell | str]]) -> Table:
+    return Table(header, [[Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows])
+
+
+def _count(value: float) -> str:
+    text = f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 1 if abs(value) >= 1 else 2) + 0.0:g}"
+    return text.replace("-", "−")
+
+
+def _percent(value: float | None) -> str:
+    return _ABSENT if value is None else f"{round(value, 3) + 0.0:.1%}".replace("-", "−")
+
+
+def _seconds(value: float) -> str:
+    if value >= 1 or not value:
+        return f"{_count(value)} s"
+    return f"{_count(value * 1e3)} ms" if value >= 1e-3 else f"{_count(value * 1e6)} µs"
+
+
+def _interval(value: dict[str, Any], show: Callable[[float], str] = _count, least: float = 0) -> Cell:
+    if value["mean"] is None:
+        return Cell(_ABSENT)
+    ends = "" if value["low"] is None else f"{show(max(value['low'], least))} to {show(value['high'])}"
+    return Cell(show(value["mean"]), ends)
+
+
+def _mean(series: Series, key: str) -> float:
+    return fmean(run[key] for run in series.summaries)
+
+
+def _pooled(spreads: list[dict[str, float]]) -> list[float]:
+    """The seeds' mean of each statistic, but the largest of their maxima."""
+    return [(max if name == "max" else fmean)([spread[name] for spread in spreads]) for name in _SPREAD]
+
+
+def headlines(run: Summary) -> dict[str, Cell]:
+    ranked, found = run["ranked_tests"], run["ranked_positives"]
+    return {
+        "Ever infected": Cell(
+            f"{run['ever_infected']:,}", f"{_percent(run['ever_infected'] / run['people'])} of people"
+        ),
+        "Peak infected": Cell(f"{run['peak_infected']:,}", "on one day"),
+        "Test yield": Cell(
+            _percent(found / ranked if ranked else None), f"{found:,} of {ranked:,} ranked tests"
+        ),
+        "Quarantine": Cell(f"{run['quarantine_person_days']:,}", "person-days"),
+    }
+
+
+def infections(results: Comparison, series: list[Series]) -> Table:
+    groups = results.summary["groups"]
+    labels = {group["label"]: one.label for one, group in zip(series, groups, strict=True)}
+    rows = []
+    for one, group in zip(series, groups, strict=True):
+        row = [one.label, _interval(group["ever_infected"]), _interval(group["peak_infected"])]
+        if group["label"] == group["baseline"]:
+            rows.append([*row, _ABSENT, _ABSENT, "is the baseline"])
+        else:
+            relative = _interval(group["infections_relative"], _percent)
+            rows.append(
+                [*row, _interval(group["averted"], least=-math.inf), relative, labels[group["baseline"]]]
+            )
+    return _table(("Setting", "Ever infected", "Peak", "Averted", "Share of baseline", "Baseline"), rows)
+
+
+def testing(results: Comparison | None, series: list[Series]) -> Table:
+    reduced, rows = any(_mean(one, "reduced_person_days") for one in series), []
+    for index, one in enumerate(series):
+        ranked, quarantine = _mean(one, "ranked_tests"), _mean(one, "quarantine_person_days")
+        rows.append(
+            [
+                one.label,
+                *(_count(_mean(one, key)) for key in ("tests", "positives", "ranked_tests")),
+                _percent(_mean(one, "ranked_positives") / ranked if ranked else None),
+                _interval(results.summary["groups"][index]["quarantine_person_days"])
+                if results
+                else _count(quarantine),
+                f"{quarantine / _mean(one, 'people'):.2f}",
+                *[_count(_mean(one, "reduced_person_days"))] * reduced,
+            ]
+        )
+    header = ("Setting", "Tests", "Positive", "Ranked tests", "Yield", "Quarantine, person-days")
+    return _table((*header, "Days a person", *["Fewer contacts, person-days"] * reduced), rows)
+
+
+def mean_bytes(series: list[Series], key: str) -> Table:
+    rows = (
+        [one.label, *(size(fmean(run[key][name] for run in one.summaries)) for name in _BYTES)]
+        for one in series
+    )
+    return _table(("Setting", *_BYTES.values()), rows)
+
+
+def traffic_spread(series: Series, key: str) -> Table:
+    measures: list[tuple[str, str, Callable[[float], str]]] = [
+        ("messages", "Messages", _count),
+        *((name, title, size) for name, title in _BYTES.items()),
+        ("polling", "Polling", size),
+        ("airtime_us", "Airtime", lambda value: _seconds(value / 1e6)),
+    ]
+    spreads = [run["traffic"][key] for run in series.summaries]
+    rows = (
+        [title, *map(show, _pooled([spread[name] for spread in spreads]))]
+        for name, title, show in measures
+        if name != "polling" or any(spread.get(name, {}).get("max") for spread in spreads)
+    )
+    return _table(("Measure", *_SPREAD.values()), rows)
+
+
+def fates(series: list[Series]) -> Table:
+    rows = (
+        [one.label, *(_count(fmean(run["messages"][fate] for run in one.summaries)) for fate in _FATES)]
+        for one in series
+    )
+    return _table(("Setting", *(fate.capitalize() for fate in _FATES)), rows)
+
+
+def phone_cost(series: list[Series]) -> Table:
+    rows = []
+    for one in series:
+        if costs := [run["phone_cost"] for run in one.summaries if run["phone_cost"]]:
+            storage = map(size, _pooled([cost["storage_bytes"] for cost in costs]))
+            rows.append([one.label, *storage, _seconds(fmean(cost["cpu_seconds_per_day"] for cost in costs))])
+    return _table(("Setting", "Storage, mean", *list(_SPREAD.values())[1:], "CPU a day"), rows)
+
+
+def privacy(series: list[Series]) -> Table:
+    rows = []
+    for one in series:
+        audits, row = [run["privacy"] for run in one.summaries if run["privacy"]], [Cell(one.label)]
+        for party in _PARTIES:
+            marks = [audit[party] for audit in audits if audit[party]]
+            errors = [mark["standard_error"] for mark in marks if mark["standard_error"] is not None]
+            auc = f"{fmean(mark['auc'] for mark in marks):.2f}" if marks else _ABSENT
+            row.append(Cell(auc, f"± {fmean(errors):.3f}" if errors else ""))
+        tokens = [audit["identifiers"] for audit in audits if audit["identifiers"]]
+        seen, repeated = (sum(counts[key] for counts in tokens) for key in ("seen", "repeated_next_day"))
+        rows.append([*row, Cell(f"{repeated:,}", f"of {seen:,}") if seen else _ABSENT])
+    return _table(("Setting", *_PARTIES.values(), "Identifiers repeated"), rows)
+
+
+def run_cost(series: list[Series]) -> Table:
+    rows = (
+        [
+            one.label,
+            one.summaries[0]["engine"],
+            *(_count(_mean(one, key)) for key in ("phones", "days_run")),
+            _seconds(_mean(one, "cpu_seconds")),
+            size(max(run["peak_memory_bytes"] for run in one.summaries)),
+        ]
+        for one in series
+    )
+    return _table(("Setting", "Engine", "Phones", "Days run", "CPU", "Peak memory"), rows)
