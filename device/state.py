@@ -16,8 +16,9 @@ import msgpack
 import numpy as np
 
 from ..protocol import wire
-from ..protocol.book import DAY, LINK, NEVER, PERSON, Book
+from ..protocol.book import DAY, LIKELIHOODS, LINK, NEVER, PERSON, Book
 from ..protocol.custom import Strategy
+from ..protocol.evidence import FLOOR
 from ..protocol.keys import ADDRESS_BYTES, BEACON_BYTES, CHAIN_BYTES, KEY_BYTES
 from ..protocol.rules import Rules
 from ..protocol.sealing import GREETING_ROUND
@@ -27,8 +28,14 @@ from .phone import LAST_DAY, Phone
 
 FORMAT = 1
 _MAGIC, _CHECKSUM_BYTES = b"RMPS", 16
+_MOST_KEYS = 64
+_ONE = 1 + 1e-9
+"""A probability may pass 1 by rounding."""
 _KEYRING = [item.name for item in fields(Keyring) if item.name != "slots"]
 _IDENTITY = [item.name for item in fields(Identity)]
+_PERSON_FLAGS, _LINK_FLAGS = (
+    [name for name in layout.names or () if layout[name].kind == "b"] for layout in (PERSON, LINK)
+)
 
 
 class DamagedSave(ValueError):
@@ -57,7 +64,10 @@ def save(phone: Phone) -> bytes:
 
 
 def wrap(content: dict[str, Any]) -> bytes:
-    body = _MAGIC + bytes([FORMAT]) + wire.pack(content)
+    return checksummed(_MAGIC + bytes([FORMAT]) + wire.pack(content))
+
+
+def checksummed(body: bytes) -> bytes:
     return body + blake2b(body, digest_size=_CHECKSUM_BYTES).digest()
 
 
@@ -67,7 +77,7 @@ def unwrap(data: bytes) -> dict[str, Any]:
     _require(blake2b(body, digest_size=_CHECKSUM_BYTES).digest() == checksum, "it is damaged: wrong checksum")
     _require(body[4] == FORMAT, f"it has format {body[4]}, and this release reads format {FORMAT}")
     try:
-        content = msgpack.unpackb(body[5:])
+        content = msgpack.unpackb(body[5:], max_array_len=0, max_map_len=_MOST_KEYS)
     except wire.BAD_MSGPACK as error:
         raise DamagedSave("cannot restore the save: its msgpack is malformed") from error
     _require(isinstance(content, dict), "it holds no map")
@@ -117,6 +127,7 @@ def restore(
     phone.noise = _array(content, "noise", np.dtype("<f8"))
     phone.today, phone.next_round = today, next_round
     _check_book(phone)
+    _check_numbers(phone)
     _check_keys(phone)
     phone.silent_until = (day, min(round_number, GREETING_ROUND - 1))
     phone.next_round = max(next_round, phone.silent_until[1] + 1) if today == day else GREETING_ROUND
@@ -124,7 +135,7 @@ def restore(
 
 
 def _check_book(phone: Phone) -> None:
-    rules, (people, notes, links, days) = phone.rules, phone.book
+    rules, (people, _, links, days) = phone.rules, phone.book
     _require(len(people) == 1, "it does not hold one person")
     first_link, link_count, *own_days = people[
         ["first_link", "link_count", "onset_day", "positive_day"]
@@ -133,7 +144,7 @@ def _check_book(phone: Phone) -> None:
     starts = np.cumsum(counts) - counts
     _require(
         (first_link, link_count, counts.sum()) == (0, len(links), len(days))
-        and counts.all()
+        and (counts > 0).all()
         and (links["first"] == starts).all()
         and (links["tag"] == np.arange(len(links))).all()
         and not people["off"].any(),
@@ -144,18 +155,39 @@ def _check_book(phone: Phone) -> None:
     rising[starts] = True
     newest = span if phone.next_round == GREETING_ROUND else span - 1
     _require(
-        rising.all() and (slots <= newest).all(), "its contact days are out of order or outside the window"
+        rising.all() and _within(slots, 0, newest), "its contact days are out of order or outside the window"
     )
     _require(
         all(day == NEVER or phone.today - span <= day < phone.today for day in own_days),
         "its own results are outside the window",
     )
-    numbers = np.concatenate([notes[0], *(days[name] for name in (DAY.names or ())[:5])])
-    scores = np.concatenate([people["risk"], people["score"], people["residual"], phone.noise])
-    _require(
-        ((numbers >= 0) & (numbers <= 1e61)).all() and np.isfinite(scores).all(),
-        "it holds a number out of range",
-    )
+    flags = [
+        records[name].view(np.uint8)
+        for records, names in ((people, _PERSON_FLAGS), (links, _LINK_FLAGS))
+        for name in names
+    ]
+    _require(np.concatenate(flags).max() <= 1, "it holds a flag that is neither true nor false")
+
+
+def _check_numbers(phone: Phone) -> None:
+    rules, (people, (notes,), _, days) = phone.rules, phone.book
+    counting = rules.method == "tracing"
+    largest_push = 2 * rules.window - 1 if counting else _ONE
+    ranges = [
+        (days["strength"], 0, 1e6),
+        (np.concatenate([days["heard_push"], days["told_push"]]), 0, largest_push),
+        (np.concatenate([days["heard_pull"], days["told_pull"]]), 0, 1e61),
+        (people["risk"], 0, 1e12 if counting else _ONE),
+        (np.concatenate([people["score"], people["residual"]]), 0, 1e61),
+        (phone.noise, -10, 10),
+    ]
+    if rules.method in ("bp", "fn"):
+        ranges += [(notes[:LIKELIHOODS], 0, _ONE), (notes[LIKELIHOODS:], FLOOR, 1)]
+    else:
+        ranges += [(notes, 0, 3)]
+    _require(all(_within(*limits) for limits in ranges), "it holds a number out of range")
+    if rules.method in ("bp", "fn"):
+        _require(abs(notes[:LIKELIHOODS].sum() - 1) < 1e-6, "its prior does not sum to 1")
     _require(
         len(phone.noise) == (rules.window if rules.noise_scale and phone.today >= 0 else 0),
         "its noise is cut",
@@ -181,6 +213,8 @@ def _check_keys(phone: Phone) -> None:
         (identity.public_key, KEY_BYTES * bool(identity.public_key)),
         (identity.beacon, BEACON_BYTES * (started and rules.recognition)),
         (identity.chain, CHAIN_BYTES * (started and rules.recognition)),
+        (identity.greeted, len(identity.greeted) // KEY_BYTES * KEY_BYTES),
+        (phone.cover_key, KEY_BYTES * (started and rules.cover)),
         (phone.decoys, width * max(rules.cover_links - derived, 0) * (started and rules.cover)),
     ]
     complete = derived == links or phone.next_round == GREETING_ROUND
@@ -188,6 +222,11 @@ def _check_keys(phone: Phone) -> None:
         old <= derived <= links and complete and all(len(value) == length for value, length in lengths),
         "its keys do not match its links",
     )
+
+
+def _within(values: np.ndarray, least: float, most: float) -> bool:
+    """NaN never is."""
+    return not len(values) or bool(least <= values.min() and values.max() <= most)
 
 
 def _array(content: dict[str, Any], name: str, layout: np.dtype[Any]) -> np.ndarray:

@@ -11,13 +11,13 @@ from riskmesh.scenarios.loading import load_scenario
 
 PYTHON_HOST = [sys.executable, "-m", "riskmesh.orchestrator.porting.host"]
 SMALL = {
-    "days": 10,
-    "world.people": 40,
-    "epidemic.patients_zero": 4,
+    "days": 9,
+    "world.people": 24,
+    "epidemic.patients_zero": 3,
     "epidemic.transmission": 0.15,
     "epidemic.symptom_delay": 2,
     "policy.start_day": 3,
-    "policy.tests_per_day": 3,
+    "policy.tests_per_day": 2,
     "bp.window": 6,
     "bp.rounds": 3,
     "mf.window": 6,

@@ -30,13 +30,14 @@ _DISEASE = {
 _METHODS: dict[str, dict[str, Any]] = {
     "tracing": {},
     "mf": {"strength_scale": 0.9, "recovery": 0.11, "tau": 2, "threshold": 0.001},
-    "bp": _DISEASE | {"damping": 0.3, "clip": 40.0},
+    "bp": _DISEASE | {"damping": 0.3, "clip": 40.0, "relay_limit": 1.7},
     "fn": _DISEASE,
 }
 
 
 def rules_for(method: str, messages: str, **changes: Any) -> Rules:
-    return Rules(method, messages, **({"window": 4, "rounds": 2} | _METHODS[method] | changes))
+    settings: dict[str, Any] = {"window": 4, "rounds": 2, **_METHODS[method], **changes}
+    return Rules(method, messages, **settings)
 
 
 def options(method: str, messages: str) -> Iterator[tuple[str, dict[str, Any]]]:
