@@ -1,4 +1,4 @@
-"""The shipped vectors: pinned, and held against docs/protocol.md with hashlib and PyNaCl's public API alone."""
+"""The shipped vectors: pinned, and held against docs/protocol.md with hashlib and PyNaCl alone."""
 
 import hashlib
 import json

@@ -65,10 +65,10 @@ class Verdict:
         return {"format": 1, "protocol": VERSION, "passed": self.passed, **plain(asdict(self))}
 
     def text(self) -> str:
-        lines = []
+        lines, failed = [], self.failure and self.failure.deployment
         for form in (" ".join(form) for form in FORMS):
             for word, deployments in ("passed ", self.checked), ("skipped", self.skipped):
-                names = [name.removeprefix(form) for name in deployments if name.startswith(form)]
+                names = [n.removeprefix(form) for n in deployments if n.startswith(form) and n != failed]
                 if names:
                     lines.append(
                         f"{word}  {form}: {'; '.join(n.removeprefix(', ') or 'plain' for n in names)}"
