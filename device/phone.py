@@ -58,7 +58,7 @@ class Phone:
         self.book.people["lies"] = lies
         self.keyring, self.identity = Keyring(rules.address_slots), Identity()
         self.today, self.next_round = -1, 0
-        self.silent_until = (-1, -1)  # the day and round at which an older save was restored
+        self.silent_until: tuple[int, int] = (-1, -1)  # the day and round at which an older save was restored
         self.cover_key = self.decoys = b""
         self.noise = _NOTHING
         self.meetings: Meetings | None = None

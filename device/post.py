@@ -45,6 +45,8 @@ def outgoing(
 
 def incoming(book: Book, rules: Rules, keyring: Keyring, today: int, frames: list[bytes]) -> int:
     """Open frames and apply them. Returns how many were accepted; the others change nothing."""
+    if not len(keyring):
+        return 0
     open_frame, unpack = Sealer(wire.frame_lengths(rules)[-1]).open, msgpack.unpackb
     kind, mask_bytes, slots = rules.kind, rules.mask_bytes, keyring.slots
     fields = 4 if rules.acknowledge else 3
@@ -65,7 +67,7 @@ def incoming(book: Book, rules: Rules, keyring: Keyring, today: int, frames: lis
         if payload is None:
             continue
         try:
-            message = unpack(payload)
+            message = unpack(payload, max_array_len=4, max_map_len=0)
         except wire.BAD_MSGPACK:
             continue
         if type(message) is not list or len(message) != fields:

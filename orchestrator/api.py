@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..protocol.custom import PhoneView, Strategy
 from ..scenarios.errors import InputError
-from ..scenarios.loading import load_scenario, with_overrides
+from ..scenarios.loading import load_scenario, shrunk, with_overrides
 from ..scenarios.schema import Scenario
 from ..scenarios.worlds.base import Contacts, World
 from ..scenarios.worlds.registry import register_world
@@ -45,11 +45,11 @@ Source = str | Path | Scenario
 Overrides = Mapping[str, Any] | None
 
 
-def load(scenario: Source, overrides: Overrides = None) -> Scenario:
+def load(scenario: Source, overrides: Overrides = None, *, shrink: float = 1) -> Scenario:
     """A checked scenario from a TOML file, a bundled name or another scenario. Keys are dotted."""
     if isinstance(scenario, Scenario):
-        return with_overrides(scenario, overrides or {})
-    return load_scenario(scenario, overrides)
+        return shrunk(with_overrides(scenario, overrides or {}), shrink)
+    return shrunk(load_scenario(scenario, overrides), shrink)
 
 
 def run(

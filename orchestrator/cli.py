@@ -36,6 +36,7 @@ Resume = Annotated[bool, typer.Option("--resume", help="Carry on from the last c
 External = Annotated[
     str | None, typer.Option(metavar="COMMAND", help="A program that runs some or all of the phones.")
 ]
+Shrink = Annotated[float, typer.Option(metavar="N", help="Divide people, patients zero and tests by N.")]
 Plugins = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE", help="A Python file that registers a strategy or a world."),
@@ -52,11 +53,12 @@ def run(
     force: Force = False,
     external: External = None,
     plugins: Plugins = None,
+    shrink: Shrink = 1,
 ) -> None:
     """Run one simulation."""
     from . import commands
 
-    commands.run(commands.Request(scenario, settings, external, plugins), out, as_json, resume, force)
+    commands.run(commands.Request(scenario, settings, external, plugins, shrink), out, as_json, resume, force)
 
 
 @app.command()
@@ -77,11 +79,12 @@ def compare(
     force: Force = False,
     external: External = None,
     plugins: Plugins = None,
+    shrink: Shrink = 1,
 ) -> None:
     """Run a grid of simulations. Finished runs in --out are kept."""
     from . import commands
 
-    request = commands.Request(scenario, settings, external, plugins)
+    request = commands.Request(scenario, settings, external, plugins, shrink)
     commands.compare(request, vary or [], seeds, jobs, out, as_json, resume, force)
 
 

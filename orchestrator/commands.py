@@ -20,6 +20,7 @@ class Request(NamedTuple):
     settings: list[str] | None
     external: str | None
     plugins: list[Path] | None
+    shrink: float = 1
 
     def overrides(self) -> dict[str, Any]:
         """Also loads the plugins, whose names the overrides may use."""
@@ -36,7 +37,11 @@ class Request(NamedTuple):
             program = shlex.split(self.external or "", posix=os.name != "nt")
         except ValueError as error:
             raise InputError(f"--external: {error}") from error
-        return loading.load_scenario(self.source, overrides), list(overrides), program
+        return (
+            loading.shrunk(loading.load_scenario(self.source, overrides), self.shrink),
+            list(overrides),
+            program,
+        )
 
 
 def run(request: Request, out: Path | None, as_json: bool, resume: bool, force: bool) -> None:

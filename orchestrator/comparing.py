@@ -14,7 +14,7 @@ from typing import Any
 
 from ..network.ranks import Ranks
 from ..scenarios.errors import InputError
-from ..scenarios.loading import with_overrides
+from ..scenarios.loading import to_toml, with_overrides
 from ..scenarios.schema import Scenario
 from . import files, groups, plugins, results
 from .capacity import check_memory
@@ -221,5 +221,7 @@ def _write(out: Path, comparison: Comparison) -> None:
             }
             rows.append(about | {key: run[key] for key in counts} | sent)
     files.write_rows(out / "runs.csv", rows)
+    whole = Scenario.model_validate(summary["scenario"] | {"vary": summary["varied"]})
+    files.write_text(out / SCENARIO, to_toml(whole))
     write_report(comparison, out)
     files.write_json(out / SUMMARY, summary)

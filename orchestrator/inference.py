@@ -89,7 +89,7 @@ def infer_tables(
 ) -> dict[str, Any]:
     """Risks on the morning after the last day in either table."""
     # The tables say nothing of symptoms, so silence is no evidence.
-    defaults = {"bp.onset": False, "bp.score": "infectious"}
+    defaults = {"bp.onset": False, "bp.score": "infectious", "bp.damping": 0.3}
     scenario = _scenario(defaults, overrides or {}, _TABLE_KEYS, "inference from tables", rounds)
     table = read_contacts(contacts, scenario.world)
     tested = read_tests(tests, table, scenario.world)

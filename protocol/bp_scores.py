@@ -1,29 +1,25 @@
 """What is read off a posterior: the risk, the score, and the state on each day."""
 
+import math
+
 from .book import Book, days_of
 from .bp_belief import lane_count
 from .jit import Floats, Record, helper
-from .rules import INFECTIOUS, RECENT, WORTH
+from .rules import RECENT, SPREAD
 from .scratch import Scratch
 
 
 @helper
 def risk_and_score(
-    book: Book, person: Record, rules: Record, tables: Floats, span: int, scratch: Scratch
+    book: Book, person: Record, rules: Record, span: int, scratch: Scratch
 ) -> tuple[float, float]:
-    risk, score = 0.0, 0.0
+    risk, recent = 0.0, 0.0
     for lane in range(span + 1):
-        age = span + 1 - lane
         risk += scratch.still[lane]
-        if rules.score == RECENT:
-            score += scratch.infection[lane] if age <= rules.delta else 0.0
-        else:
-            score += scratch.still[lane] * tables[WORTH, age]
-    if rules.score == INFECTIOUS:
-        return risk, risk
-    if rules.score == RECENT:
-        return risk, score
-    return risk, score * _daily_strength(book, person, span)
+        recent += scratch.infection[lane] if span + 1 - lane <= rules.delta else 0.0
+    if rules.score == SPREAD:
+        return risk, risk * math.sqrt(_daily_strength(book, person, span))
+    return risk, recent if rules.score == RECENT else risk
 
 
 @helper

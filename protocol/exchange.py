@@ -134,4 +134,4 @@ def post(
             link.bare_sent += 1
         link.owes = False
         person.spoke |= link.sending != SILENT
-        person.awake |= full or link.unacknowledged
+        person.awake |= (full and rules.damping > 0) or link.unacknowledged

@@ -78,7 +78,7 @@ def _update_people(
                 noise = given[index * rules.window : (index + 1) * rules.window]
                 factorised.gather_pressure(book, person, rules, span, noise, scratch)
             never = bp_belief.posterior(book, index, rules, tables, today, scratch, rules.method == BELIEF)
-            risk, score = bp_scores.risk_and_score(book, person, rules, tables, span, scratch)
+            risk, score = bp_scores.risk_and_score(book, person, rules, span, scratch)
             if assessing:
                 if len(marginals):
                     bp_scores.write_marginals(never, span, scratch, marginals[index])
@@ -86,7 +86,7 @@ def _update_people(
                 factorised.posterior_messages(book, person, rules, span, scratch)
             elif rules.kind == MATRIX:
                 _matrices(book, person, rules, never, span, scratch, matrices)
-            elif not rules.on_change or _choose_links(book, person, rules, never, scratch):
+            elif not rules.on_change or _choose_links(book, person, rules, never, span, scratch):
                 bp_messages.compact_messages(
                     book, person, bp_messages.pull_limit(person, rules), never, span, scratch
                 )
@@ -98,9 +98,11 @@ def _update_people(
 
 
 @helper
-def _choose_links(book: Book, person: Record, rules: Record, never: float, scratch: Scratch) -> bool:
+def _choose_links(
+    book: Book, person: Record, rules: Record, never: float, span: int, scratch: Scratch
+) -> bool:
     """Lean BP leaves out a link on which nothing has been said, while this person's risk is too low to start."""
-    any_wanted = False
+    any_wanted, unusual = False, 1 - never - span * rules.self_infection
     for place in range(person.link_count):
         link = book.links[person.first_link + place]
         wanted, exposure = scratch.reach[place] > 1, 0.0
@@ -108,7 +110,7 @@ def _choose_links(book: Book, person: Record, rules: Record, never: float, scrat
             day = book.days[entry]
             exposure += strongest_push(day, rules)
             wanted |= day.told_push != 0 or day.told_pull != 1
-        scratch.wanted[place] = wanted or (1 - never) * exposure > rules.threshold
+        scratch.wanted[place] = wanted or unusual * exposure > rules.threshold
         any_wanted |= scratch.wanted[place]
     return any_wanted
 

@@ -1,6 +1,5 @@
 """What every phone of a deployment is configured with, and its form for kernels."""
 
-import math
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -40,14 +39,12 @@ ORIGIN = TABLE_DAYS - 1
     SURVIVAL,
     ONSET,
     REPORTED,
-    WORTH,
     INFECTIOUSNESS_BACKWARD,
     SURVIVAL_BACKWARD,
     RECOVERY_BACKWARD,
     FIRST_CODES,
     SECOND_CODES,
-) = range(10)
-_WORTH_HORIZON = 14
+) = range(9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,12 +163,6 @@ class Rules:
         )
         tables[INFECTIOUSNESS], tables[SURVIVAL], tables[ONSET] = infectiousness, survival, onset
         tables[REPORTED] = np.cumsum(onset)
-        at_large = survival * np.maximum(1 - tables[REPORTED], 0)
-        for age in range(1, TABLE_DAYS):
-            silent = survival[age] * (1 - tables[REPORTED, age - 1])
-            ahead = slice(age, age + _WORTH_HORIZON)
-            spread = math.fsum(infectiousness[ahead] * at_large[ahead])
-            tables[WORTH, age] = spread / silent if silent > 0 else 0
         tables[INFECTIOUSNESS_BACKWARD, :ORIGIN] = infectiousness[ORIGIN:0:-1]
         tables[SURVIVAL_BACKWARD, : ORIGIN + 1] = survival[ORIGIN::-1]
         tables[RECOVERY_BACKWARD, : ORIGIN + 1] = (survival[:-1] - survival[1:])[ORIGIN::-1]

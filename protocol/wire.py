@@ -10,7 +10,8 @@ from .sealing import ENVELOPE_BYTES
 from .values import value_lengths
 
 BAD_MSGPACK = (ValueError, TypeError, msgpack.UnpackException)
-"""What `unpackb` raises on bad bytes. It refuses, before allocating, a length beyond its input."""
+"""What `unpackb` raises on bad bytes. Give it length limits: each of many nested arrays may
+otherwise claim as many elements as the input has bytes."""
 
 
 def pack(value: object) -> bytes:

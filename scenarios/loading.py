@@ -1,6 +1,7 @@
 """From a TOML file or a bundled name, with overrides, to a checked `Scenario`; and back to TOML."""
 
 import copy
+import math
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -65,6 +66,26 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
 
 def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     return _validate(_overridden(scenario.model_dump(), overrides), scenario.name or "the options")
+
+
+def shrunk(scenario: Scenario, factor: float) -> Scenario:
+    """With people, patients zero and tests divided by `factor`, in the grid to vary as well."""
+    if not 1 <= factor < math.inf:
+        raise InputError(f"--shrink is {factor}; it should be 1 or more")
+    if factor != 1 and scenario.world.kind == "recorded":
+        raise InputError("a recording cannot be shrunk")
+
+    def smaller(count: Any) -> Any:
+        return max(round(count / factor), min(count, 1)) if isinstance(count, int) else count
+
+    sizes = {
+        "world.people": scenario.world.people,
+        "epidemic.patients_zero": scenario.epidemic.patients_zero,
+        "policy.tests_per_day": scenario.policy.tests_per_day,
+    }
+    grid = {key: [*map(smaller, values)] if key in sizes else values for key, values in scenario.vary.items()}
+    scenario = with_overrides(scenario, {key: smaller(count) for key, count in sizes.items()})
+    return with_overrides(scenario, {"vary": grid})
 
 
 def to_toml(scenario: Scenario) -> str:

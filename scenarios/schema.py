@@ -96,15 +96,15 @@ class BeliefSection(Section):
     sent only on change."""
     window: Window = 21
     """Days of contacts kept. Older days are folded into a prior."""
-    rounds: Rounds = 6
+    rounds: Rounds = 3
     """Rounds a day."""
-    damping: float = Field(0.3, ge=0, lt=1)
+    damping: float = Field(0.0, ge=0, lt=1)
     """Weight of the old message in each update."""
-    threshold: float = Field(2e-3, gt=0, le=1)
+    threshold: float = Field(1e-3, gt=0, le=1)
     """`lean`: the change in a contact's risk that is worth a message."""
     score: Literal["spread", "recent", "infectious"] = "spread"
-    """Rank by the infections a test would prevent, by the chance of infection in the last `delta`
-    days (the paper), or by the chance of being infectious."""
+    """Rank by the risk times the square root of how much the person mixes, by the chance of infection in
+    the last `delta` days (the paper), or by the risk alone."""
     delta: Window = 10
     """The horizon of the `recent` score."""
     onset: bool = True
@@ -113,10 +113,10 @@ class BeliefSection(Section):
     """Prior chance of being a patient zero. `auto`: 1 / people."""
     self_infection: float = Field(1e-4, ge=0, lt=1)
     """Daily chance of infection from an unrecorded source."""
-    relay_limit: float = Field(1.0, ge=1, le=1e60)
+    relay_limit: float = Field(1.5, ge=1, le=1e60)
     """The largest likelihood ratio sent by a phone with no positive or symptoms of its own. Short loops count
     such hearsay many times over. The paper has no limit: 1e60."""
-    tempering: float = Field(1.0, gt=0, le=1)
+    tempering: float = Field(0.9, gt=0, le=1)
     """Scales the contact strengths that BP assumes, against the double counting of short loops."""
     clip: float = Field(1e6, ge=1, le=1e60)
     """The largest likelihood ratio accepted from a contact. It bounds what a lie can do."""
@@ -130,7 +130,7 @@ class FactorisedSection(Section):
     """Days of contacts kept."""
     rounds: Rounds = 5
     """Rounds a day."""
-    threshold: float = Field(2e-3, gt=0, le=1)
+    threshold: float = Field(1e-3, gt=0, le=1)
     """`lean`: the change in a contact's risk that is worth a message."""
     epsilon: float = Field(0.0, ge=0)
     """Differential privacy of the score against one contact's message; 0 turns it off."""

@@ -22,14 +22,6 @@ def test_a_decoder_survives_mutated_inputs(target):
     assert 0.02 * INPUTS < tally.taken < 0.9 * INPUTS, "the inputs should reach both outcomes"
 
 
-@pytest.mark.parametrize(
-    "target",
-    [
-        pytest.param("message", marks=pytest.mark.xfail(reason="post.incoming does not limit nested arrays")),
-        "meeting",
-        "state",
-        "pipe",
-    ],
-)
+@pytest.mark.parametrize("target", ["message", "meeting", "state", "pipe"])
 def test_no_input_allocates_much(target):
     assert tally_of(target).most_bytes < FUZZ["LARGE_ALLOCATION"]

@@ -34,4 +34,7 @@ def world_class(kind: str) -> type[World]:
 
 
 def build_world(scenario: Scenario) -> World:
+    kind = scenario.world.kind
+    if scenario.world.file and kind in _BUILT_IN and kind != "recorded":
+        raise InputError(f'the {kind} world does not read world.file; set world.kind = "recorded"')
     return cast(Callable[[Scenario], World], world_class(scenario.world.kind))(scenario)

@@ -7,8 +7,6 @@ import { Edge } from "./edge.js";
 import { Grid } from "./grid.js";
 import { Product } from "./product.js";
 
-const SPREAD_DAYS = 14;
-
 export const beliefPropagation: Method = {
   /** Leaves each link out in turn, as the product of the links before it and the links after it. */
   fresh(rules, state) {
@@ -42,7 +40,7 @@ export const beliefPropagation: Method = {
     if (rules.score === "recent") return { risk, score: expectation(grid, chance, (t) => +(t >= today - rules.delta)) };
     const strength = state.links.flatMap((link) => link.days).reduce((sum, day) => sum + day.strength, 0);
     const mixing = strength / Math.max(today - 1, 1);
-    return { risk, score: mixing * expectation(grid, chance, (t, r) => (r === today ? worth(rules, today - t) : 0)) };
+    return { risk, score: risk * Math.sqrt(mixing) };
   },
 };
 
@@ -80,19 +78,6 @@ function expectation({ today, row }: Grid, chance: Float64Array, value: (t: numb
     for (let r = t; r <= today; r++) sum += chance[row[t] + r] * value(t, r);
   }
   return sum;
-}
-
-/** The infectiousness still to come, before any report of symptoms, from someone infectious at `age`. */
-function worth({ infectiousness, survival, onset }: Rules, age: number): number {
-  let reported = onset.subarray(0, age).reduce((sum, x) => sum + x, 0);
-  const divisor = survival[age] * (1 - reported);
-  if (!(divisor > 0)) return 0;
-  let sum = 0;
-  for (let b = age; b < age + SPREAD_DAYS; b++) {
-    reported += onset[b];
-    sum += infectiousness[b] * survival[b] * Math.max(1 - reported, 0);
-  }
-  return sum / divisor;
 }
 
 // Working space that all phones share, since allocating it costs more than filling it. Nothing is read from one

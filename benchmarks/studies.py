@@ -1,0 +1,226 @@
+"""The closed-loop studies in docs/: each prints a table, and some draw a figure.
+
+    python benchmarks/studies.py STUDY... [--out DIR] [--seeds N] [--only LABEL]...
+
+Runs use the arrays engine and seeds from 1001; defaults were tuned on seeds below 1000. Finished runs in DIR are
+reused, also between studies.
+"""
+
+import argparse
+import hashlib
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from riskmesh.orchestrator import api
+from riskmesh.orchestrator.report.figures import calibration
+from riskmesh.orchestrator.running import RunOptions, run_scenario
+from riskmesh.orchestrator.statistics import mean_interval, ratio_interval
+
+Settings = dict[str, Any]
+Summaries = dict[str, list[dict[str, Any]]]
+FIRST_SEED = 1001
+COMMON = {"engine": "arrays", "output.pair_people": 200, "output.checkpoint_seconds": 1e9}
+
+
+class Study(NamedTuple):
+    scenario: str
+    settings: Settings
+    seeds: int
+    baseline: str
+    rows: dict[str, Settings]
+
+
+def strategy(name: str, **keys: Any) -> Settings:
+    return {"policy.strategy": name} | {f"{name}.{key}": value for key, value in keys.items()}
+
+
+RANDOM, TRACING, MF, FN = map(strategy, ("random", "tracing", "mf", "fn"))
+COMPACT, LEAN = strategy("bp"), strategy("bp", messages="lean")
+PAPER = strategy("bp", relay_limit=1e60, onset=False, score="recent", tempering=1.0, rounds=8, damping=0.5)
+TAUS = {f"mf, tau {tau}": strategy("mf", tau=tau) for tau in (3, 4, 5, 6, 7, 8, 10)}
+RANKING = {"random": RANDOM, "tracing": TRACING, **TAUS, "bp compact": COMPACT, "bp lean": LEAN}
+SMALL = {"world.people": 2500, "epidemic.patients_zero": 5, "policy.tests_per_day": 24, "days": 45}
+TOWN = {"world.people": 10_000, "days": 50, "stop_when_over": True}
+NETWORKS = {
+    "bus": {},
+    "proximity": {"network.delivery": "proximity"},
+    "mailbox": {"network.delivery": "mailbox"},
+    "1 % lie": {"network.liars": 0.01},
+}
+STUDIES = {
+    "geometric": Study("geometric", {}, 16, "mf, tau 5", {"none": strategy("none"), **RANKING}),
+    "town": Study("town", TOWN, 16, "mf, tau 5", RANKING),
+    "loss": Study(
+        "geometric",
+        {},
+        8,
+        "random",
+        {"random": RANDOM}
+        | {
+            f"{name}{label}": settings | lossy
+            for name, settings in {"mf": MF, "bp compact": COMPACT, "bp lean": LEAN}.items()
+            for label, lossy in {"": {}, ", 30 % loss": {"network.loss": 0.3}}.items()
+        },
+    ),
+    "bytes": Study(
+        "geometric",
+        SMALL,
+        8,
+        "mf",
+        {"tracing": TRACING, "mf lean": strategy("mf", messages="lean"), "mf": MF, "fn": FN}
+        | {"bp lean": LEAN, "bp compact": COMPACT, "bp matrix": strategy("bp", messages="matrix")},
+    ),
+    "delivery": Study(
+        "geometric",
+        SMALL,
+        8,
+        "random",
+        {"random": RANDOM}
+        | {
+            f"{name}, {network}": settings | faults
+            for name, settings in {"tracing": TRACING, "mf": MF, "fn": FN, "bp lean": LEAN}.items()
+            for network, faults in NETWORKS.items()
+        },
+    ),
+    "privacy": Study(
+        "geometric",
+        SMALL,
+        8,
+        "bp lean",
+        {
+            "tracing": TRACING,
+            "mf": MF,
+            "bp compact": COMPACT,
+            "bp lean": LEAN,
+            "bp lean, cover": LEAN | {"privacy.cover_traffic": True},
+            "bp lean, mailbox": LEAN | NETWORKS["mailbox"],
+            "bp lean, mailbox, cover": LEAN | NETWORKS["mailbox"] | {"privacy.cover_traffic": True},
+            "bp lean, no recognition": LEAN | {"privacy.recognition": False},
+            "bp lean, thresholds": LEAN | {"privacy.thresholds": True},
+            "fn": FN,
+            "fn, epsilon 1": strategy("fn", epsilon=1.0),
+        },
+    ),
+    "ablation": Study(
+        "geometric",
+        SMALL,
+        8,
+        "mf",
+        {
+            "mf": MF,
+            "bp, the paper's model": PAPER,
+            "with symptom onset": PAPER | {"bp.onset": True},
+            "and the relay limit": PAPER | {"bp.onset": True, "bp.relay_limit": 1.5},
+            "the defaults": COMPACT,
+        },
+    ),
+}
+
+
+def summaries(study: Study, seeds: int, out: Path, only: list[str]) -> Summaries:
+    found: Summaries = {label: [] for label in study.rows if not only or label in only}
+    for seed in range(FIRST_SEED, FIRST_SEED + seeds):
+        for label, runs in found.items():
+            scenario = api.load(study.scenario, COMMON | study.settings | study.rows[label] | {"seed": seed})
+            folder = out / hashlib.sha256(scenario.model_dump_json().encode()).hexdigest()[:16]
+            done = (folder / "summary.json").exists()
+            run = (
+                api.load_results(folder)
+                if done
+                else run_scenario(scenario, RunOptions(folder, True, report=False))
+            )
+            runs.append(run.summary)
+    return found
+
+
+def infections(runs: list[dict[str, Any]]) -> list[int]:
+    return [run["ever_infected"] for run in runs]
+
+
+def sent(runs: list[dict[str, Any]], name: str) -> float:
+    return float(np.mean([run["bytes_per_phone_day"][name] for run in runs]))
+
+
+def print_table(found: Summaries, baseline: str) -> None:
+    def interval(value: dict[str, Any], digits: int) -> str:
+        mean, low, high = (
+            None if value[key] is None else f"{value[key]:,.{digits}f}" for key in ("mean", "low", "high")
+        )
+        return f"{mean} ({low} to {high})" if low else f"{mean}"
+
+    def auc(runs: list[dict[str, Any]], party: str) -> str:
+        values = [run["privacy"][party]["auc"] for run in runs if run["privacy"] and run["privacy"][party]]
+        return f"{np.mean(values):.2f}" if values else ""
+
+    parties = "listener", "mailbox", "curious_contact", "listener_of_meetings", "linking_by_traffic"
+    header = [
+        "",
+        "Ever infected",
+        f"Relative to {baseline}",
+        "Sealed",
+        "On air",
+        "Handshake",
+        "Quarantine",
+        *parties,
+    ]
+    print("| " + " | ".join(header) + " |\n|---" + "|--:" * (len(header) - 1) + "|")
+    for label, runs in found.items():
+        relative = ratio_interval(infections(runs), infections(found.get(baseline, runs)))
+        cells = [label, interval(mean_interval(infections(runs)), 0), interval(relative, 2)]
+        cells += [f"{sent(runs, name):,.0f}" for name in ("sealed", "on_air", "handshake")]
+        cells += [
+            f"{np.mean([run['quarantine_person_days'] for run in runs]):,.0f}",
+            *(auc(runs, x) for x in parties),
+        ]
+        print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def infections_against_bytes(found: Summaries) -> Figure:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    for label, runs in found.items():
+        point, cost = mean_interval(infections(runs)), sent(runs, "sealed")
+        axes.errorbar(
+            cost, point["mean"], point["high"] and point["high"] - point["mean"], fmt="o", capsize=3
+        )
+        axes.annotate(label, (cost, point["mean"]), (5, 5), textcoords="offset points", fontsize=9)
+    axes.set(xscale="log", xlabel="Sealed bytes a phone a day", ylabel="Ever infected (mean, 95 % interval)")
+    axes.set_ylim(bottom=0)
+    axes.margins(x=0.12)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("studies", nargs="+", choices=list(STUDIES), metavar="STUDY", help=", ".join(STUDIES))
+    parser.add_argument("--out", type=Path, default=Path("results/studies"))
+    parser.add_argument("--seeds", type=int)
+    parser.add_argument("--only", action="append", default=[], metavar="LABEL")
+    options = parser.parse_args()
+    for name in options.studies:
+        study = STUDIES[name]
+        seeds = options.seeds or study.seeds
+        found = summaries(study, seeds, options.out, options.only)
+        print(f"\n{name}, {seeds} seeds; bytes are for a phone and a day\n")
+        print_table(found, study.baseline)
+        if name == "bytes":
+            infections_against_bytes(found).savefig(options.out / "bytes.png", dpi=110)
+        elif name in ("geometric", "town", "ablation"):
+            shown = {
+                label: runs for label, runs in found.items() if label not in TAUS or label == study.baseline
+            }
+            shown = {label: runs for label, runs in shown.items() if runs[0]["calibration"]}
+            calibration(shown).savefig(options.out / f"calibration-{name}.png", dpi=110)
+
+
+if __name__ == "__main__":
+    main()
