@@ -67,8 +67,9 @@ def main() -> None:
     for people in map(int, options.sizes.split(",")):
         summary, _ = run(people, options.engine, options.days)
         seconds, memory = (summary[key] - base[key] for key in ("cpu_seconds", "peak_memory_bytes"))
+        microseconds = seconds / (people - 100) / summary["days_run"] * 1e6
         print(
-            f"{options.engine} {people:>9,} people: {seconds / (people - 100) / summary['days_run'] * 1e6:7.1f} µs"
+            f"{options.engine} {people:>9,} people: {microseconds:7.1f} µs"
             f" a person-day, {memory / (people - 100) / 1e3:5.1f} kB a person",
             flush=True,
         )

@@ -2,8 +2,8 @@
 
     python benchmarks/studies.py STUDY... [--out DIR] [--seeds N] [--only LABEL]...
 
-Runs use the arrays engine and seeds from 1001; defaults were tuned on seeds below 1000. Finished runs in DIR are
-reused, also between studies.
+Runs use the arrays engine and seeds from 1001; defaults were tuned on seeds below 1000. Finished runs in
+DIR are reused, also between studies.
 """
 
 import argparse

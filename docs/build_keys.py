@@ -10,8 +10,9 @@ from riskmesh.scenarios.loading import all_keys
 INTRODUCTION = """# Scenario keys
 
 A scenario is a TOML file, and every key has a default. `riskmesh scenarios` lists the bundled ones, and
-`riskmesh scenarios NAME` prints one to edit. On the command line, `--set policy.strategy=mf` changes a key, and
-`--shrink 10` divides people, patients zero and tests by ten. `python docs/build_keys.py` writes this page.
+`riskmesh scenarios NAME` prints one to edit. On the command line, `--set policy.strategy=mf` changes a key,
+and `--shrink 10` divides people, patients zero and tests by ten.
+`python docs/build_keys.py` writes this page.
 """
 LIMITS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 

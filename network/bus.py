@@ -67,7 +67,7 @@ class Bus:
         self.outbox: dict[int, tuple[bytes, list[int], tuple[int, ...]]] = {}
         self.inboxes = Inboxes(Parcels.none(), phones)
         self.directory = Directory(np.zeros(0, np.uint64), np.zeros(0, np.int32))
-        self.held = dict.fromkeys(HELD, Parcels.none())
+        self.held: dict[str, Parcels] = dict.fromkeys(HELD, Parcels.none())
         self.taps: list[Tap] = []
         self.tick = 0
         """Rounds carried so far."""

@@ -10,7 +10,7 @@ from . import framing
 from .pairs import PairTable, Phones
 
 COLUMNS = ("messages", "payload", "sealed", "on_air", "handshake", "polling", "airtime_us")
-"""`on_air` includes `polling`, the mailbox's. `handshake` is on air too, but kept apart. Airtime is of all."""
+"""`on_air` includes `polling`. `handshake` is on air too, but kept apart. Airtime is of all."""
 MESSAGES, PAYLOAD, SEALED, ON_AIR, HANDSHAKE, POLLING, AIRTIME = range(len(COLUMNS))
 FATES = ("sent", "delivered", "lost", "rejected", "replayed")
 """sent + replayed = delivered + lost. `rejected` are the deliveries that a phone dropped."""
@@ -92,7 +92,7 @@ class Meter:
             rows = np.where(places < 0, np.int32(-1), self.pairs.rows[places])
             _add(self.by_pair, rows, costs, which[single], times[single])
 
-    def count_alike(self, by_phone: NDArray[np.integer], rows: NDArray[np.int32], cost: Counts) -> None:
+    def count_alike(self, by_phone: Counts, rows: NDArray[np.int32], cost: Counts) -> None:
         """A faster `count`: each phone pays `cost` so many times, and each of the pairs `rows` twice."""
         _add_alike(self.today, by_phone, self.by_pair, rows if self._counting else rows[:0], cost.sum(axis=0))
 

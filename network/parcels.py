@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -51,7 +51,8 @@ class Parcels(NamedTuple):
         """Some of the frames, still in the same block."""
         if chosen.dtype == np.bool_ and chosen.all():
             return self
-        return Parcels(self.data, *(column[chosen] for column in self[1:]))
+        columns: list[Any] = [column[chosen] for column in self[1:]]
+        return Parcels(self.data, *columns)
 
     def packed(self) -> "Parcels":
         """The same frames, end to end in a block of their own."""
@@ -73,7 +74,7 @@ class Inboxes:
         order, self._bounds = _by_receiver(parcels.receivers, phones)
         data, starts = _gather(parcels.data, parcels.starts[order], parcels.lengths[order])
         self._data, self._cuts, self._marks = (
-            memoryview(data),
+            data.data,
             np.append(starts, len(data)),
             parcels.marks[order],
         )

@@ -50,8 +50,8 @@ def check_memory(scenario: Scenario, ranks: int = 1, jobs: int = 1) -> None:
         if scenario.engine == "phones" and window:
             remedies += ['set engine = "arrays"', "spread the phones over more machines with MPI"]
         raise InputError(
-            f"this needs about {needed / 1e9:,.1f} GB of memory for {people:,} people, and {room / 1e9:,.1f} GB "
-            f"are available: {', or '.join(remedies)}"
+            f"this needs about {needed / 1e9:,.1f} GB of memory for {people:,} people, "
+            f"and {room / 1e9:,.1f} GB are available: {', or '.join(remedies)}"
         )
     if (
         scenario.engine == "arrays"

@@ -1,4 +1,4 @@
-"""Case files: given contacts and results, with the model to read them by. docs/inference.md has the layout."""
+"""Case files: given contacts and results, with the model to read them by. See docs/inference.md."""
 
 import json
 from dataclasses import dataclass

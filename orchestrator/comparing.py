@@ -60,7 +60,7 @@ def grid_of(
 def compare_scenario(
     scenario: Scenario, grid: dict[str, list[Any]], options: CompareOptions
 ) -> Comparison | None:
-    """Runs that have finished in `options.out` are kept, and unfinished ones resume. None except on rank 0."""
+    """Finished runs in `options.out` are kept, and unfinished ones resume. None except on rank 0."""
     ranks, out = options.ranks, options.out
     settings, plan = agreed(ranks, lambda: _plan(scenario, grid, options))
     if out:

@@ -74,7 +74,7 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
 
 
 def column_chunks(columns: Mapping[str, NDArray[Any]], ids: Sequence[str] | None) -> Iterator[bytes]:
-    """CSV lines without a header. Columns named `person...` hold indices, and are written as `ids` if given."""
+    """CSV lines without a header. Columns named `person...` hold indices, written as `ids` if given."""
     names = None if ids is None else np.array([as_text(name) for name in ids], object)
     values = [
         names[column] if names is not None and title.startswith("person") else column

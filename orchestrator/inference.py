@@ -159,7 +159,7 @@ async def _infer(
     setup, nobody, today = Setup.perfect(rules, people), np.zeros(people, bool), len(days)
     async with open_engine(scenario, setup) as engine:
         for day in range(today + 1):
-            # A day's messages are folded into the prior when it leaves the window, so they must exist by then.
+            # A day's messages must exist by the time it leaves the window, to be folded into the prior.
             exchange = day == today if most_rounds is None else rules.window <= day < today
             await engine.morning(day, results[results["day"] == day - 1], nobody, exchange)
             if day < today:

@@ -44,11 +44,8 @@ def run_scenario(scenario: Scenario, options: RunOptions) -> Run:
     for note in simulation.world.notes:
         options.on_note(note)
     if out:
-        if any(
-            ranks.everyone(
-                agreed(ranks, lambda: not ranks.rank and _claim(out, simulation.scenario, options))
-            )
-        ):
+        finished = agreed(ranks, lambda: not ranks.rank and _claim(out, simulation.scenario, options))
+        if ranks.everyone(finished)[0]:
             return results.load_run(out)
     with deferred_interrupt(out is not None) as interrupt:
         summary = run_async(_simulate, simulation, options, started, interrupt.is_set)

@@ -20,7 +20,7 @@ _PAIR_TABLE = ("keys", "last_met", "rows")
 
 
 def new_meter(scenario: Scenario, people: int, window: int) -> Meter:
-    """It counts the days on which the protocol runs with a full window; failing any, those on which it runs."""
+    """It counts the days on which the protocol runs with a full window, or else all on which it runs."""
     start = scenario.policy.start_day
     first_day = next((day for day in (max(start, window), start) if day < scenario.days), 0)
     pairs = PairTable(window, stride=-(-people // scenario.output.pair_people))
@@ -63,7 +63,7 @@ def pair_table(meter: Meter) -> dict[str, NDArray[np.integer]]:
     """Totals over the metered days, both directions together, for each pair that is followed singly."""
     followed = meter.pairs.rows >= 0
     keys, rows = meter.pairs.keys[followed], meter.pairs.rows[followed]
-    active = meter.by_pair.any(axis=1)[rows] | (meter.pair_days[rows] > 0)
+    active = (meter.by_pair.sum(axis=1)[rows] > 0) | (meter.pair_days[rows] > 0)
     keys, rows = keys[active], rows[active]
     counts = {name: meter.by_pair[rows, column] for column, name in enumerate(COLUMNS) if name != "polling"}
     return {"person_a": keys >> 32, "person_b": keys & 0xFFFFFFFF, "days": meter.pair_days[rows], **counts}

@@ -4,7 +4,7 @@ A phone's book holds one person. The arrays engine's holds everybody, and the sa
 A person owns a run of links, oldest first; a link owns a run of contact days, oldest first.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -94,7 +94,7 @@ def stamp_of(today: int, round_number: int) -> int:
 
 
 @small
-def days_of(book: Book, person: Record) -> tuple[int, int]:
+def days_of(book: Book, person: Record) -> tuple[Any, Any]:
     """The start and end of all of a person's contact days."""
     if person.link_count == 0:
         return 0, 0
@@ -138,7 +138,7 @@ def add_meetings(book: Book, starts: Integers, link_of: Integers, strengths: Flo
     person's links, or for a new link the bitwise complement of its tag. A link meets once a day at most.
     """
     link_end, day_end = len(book.links), len(book.days)
-    met = np.full(book.people.link_count.max(), -1)
+    met: Any = np.full(book.people.link_count.max(), -1)
     for index in range(len(book.people) - 1, -1, -1):
         person = book.people[index]
         person_end = link_end

@@ -173,7 +173,7 @@ def posterior(
                 count += (start <= place) & (place < end) & (scratch.reach[place] > 1)
             for block in range(0, lanes, WIDTH):
                 count = narrow(scratch, count, block)
-                _multiply_links(count, span, np.int64(block), scratch)
+                _multiply_links(count, span, np.int64(block), scratch)  # pyright: ignore[reportArgumentType]
         if end < person.link_count:
             _rescale(span, scratch)
         start = end

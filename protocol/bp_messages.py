@@ -31,7 +31,7 @@ def compact_messages(
     for at in range(end - origin):
         scratch.fresh_push[at] = scratch.fresh_pull[at] = 0.0
         scratch.chosen[np.uint64(count)] = at
-        count += scratch.wanted[scratch.shared[at].place]
+        count += 1 if scratch.wanted[scratch.shared[at].place] else 0
     for place in range(person.link_count):
         store(scratch.never_sent, place * WIDTH, 0.0)
     for block in range(0, lane_count(span), WIDTH):

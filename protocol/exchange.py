@@ -61,7 +61,7 @@ def _effect(day: Record, push: float, pull: float, rules: Record) -> float:
         return change * strongest_push(day, rules)
     if rules.method == TRACING:
         return change
-    # A pull matters as far as the contact could have transmitted, and a risk too small to be sent still could.
+    # A pull matters as far as the contact could have transmitted, and a risk too small to send still can.
     source = max(heard(day, rules)[0], rules.threshold * 0.1 * strongest_push(day, rules))
     before, after = source * day.told_pull, source * min(pull, rules.clip)
     return change + abs(after - before) / ((1 + after) * (1 + before))

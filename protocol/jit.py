@@ -19,7 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Floats = NDArray[np.float64]
 Bytes = NDArray[np.uint8]
 Integers = NDArray[np.int64]
-Records = NDArray[Any]
+Records = Any
+"""A structured array."""
 Record = Any
 """One element of a structured array. Kernels reach its fields as attributes."""
 
@@ -39,8 +40,9 @@ def small(function: Function) -> Function:
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    compiled: Any = numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
     # numba checks a cached function against its own file alone, so an upgrade that changed only a helper
     # in another file would go on running the old code. Stamp the cache with the imported files too.
     compiled._cache._cache_file._source_stamp = source_stamp(function.__module__)

@@ -125,7 +125,7 @@ def if_below(emitter: _Emitter) -> Any:
 
 @_operation(lambda bits, then, otherwise: _LANES, 3)
 def where(emitter: _Emitter) -> Any:
-    """`where(bits, then, otherwise)`: `then` in the lanes whose bit of an integer is set. It never branches."""
+    """`where(bits, then, otherwise)`: `then` in the lanes whose bit of an integer is set."""
     builder = emitter.builder
     chosen = builder.bitcast(
         builder.trunc(emitter.values[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)

@@ -101,7 +101,7 @@ def _update_people(
 def _choose_links(
     book: Book, person: Record, rules: Record, never: float, span: int, scratch: Scratch
 ) -> bool:
-    """Lean BP leaves out a link on which nothing has been said, while this person's risk is too low to start."""
+    """Lean BP skips a link on which nothing has been said, while this person's risk is the usual."""
     any_wanted, unusual = False, 1 - never - span * rules.self_infection
     for place in range(person.link_count):
         link = book.links[person.first_link + place]
@@ -136,7 +136,7 @@ def _matrices(
 
 @helper
 def _lie(book: Book, person: Record, rules: Record, span: int, scratch: Scratch) -> None:
-    """The simulated fault: claim to have been infectious, and infected by the contact, on every shared day."""
+    """The simulated fault: claim to have been infectious, and infected by the contact, on every day."""
     if rules.kind == MATRIX:
         return
     start, end = days_of(book, person)

@@ -16,19 +16,19 @@ Rounds = Annotated[int, Field(ge=1, le=1000)]
 class WorldSection(RecordingOptions, TownOptions):
     kind: str = "geometric"
     """`geometric`, `regular`, `recorded`, `town`, `openabm`, or a world you have registered."""
-    people: int = Field(10_000, ge=2, le=100_000_000)
+    people: int = Field(default=10_000, ge=2, le=100_000_000)
     """The population. `recorded` takes it from the file."""
-    scale: float = Field(1.0, gt=0, le=5)
+    scale: float = Field(default=1.0, gt=0, le=5)
     """`geometric`: at one person per unit area, a pair at distance d < 5 scale meets with
     probability exp(-d / scale) each day."""
-    degree: int = Field(10, ge=1, le=1000)
+    degree: int = Field(default=10, ge=1, le=1000)
     """`regular`: how many people each person meets, the same ones every day."""
     options: dict[str, Any] = Field(default_factory=dict)
     """Free keys for a world you have registered."""
 
 
 class EpidemicSection(Section):
-    patients_zero: int = Field(10, ge=0)
+    patients_zero: int = Field(default=10, ge=0)
     """People infected before day 0."""
     course: Literal["markov", "gamma"] = "markov"
     """Constant rates, or the paper's Gamma laws of infectiousness and recovery. `town` and `openabm`
@@ -37,7 +37,7 @@ class EpidemicSection(Section):
     """Chance that a day's contact transmits, at peak infectiousness."""
     recovery: Share = 0.02
     """`markov`: daily chance of recovery."""
-    symptom_delay: int = Field(5, ge=0, le=60)
+    symptom_delay: int = Field(default=5, ge=0, le=60)
     """Days from the first infectious day to a symptom report."""
     report_share: Share = 0.5
     """Share of cases who report symptoms. In `town` and `openabm`, of mild cases: severe ones all do."""
@@ -46,9 +46,9 @@ class EpidemicSection(Section):
 class PolicySection(Section):
     strategy: str = "bp"
     """`none`, `random`, `tracing`, `mf`, `bp`, `fn`, or a strategy you have registered."""
-    start_day: int = Field(10, ge=0)
+    start_day: int = Field(default=10, ge=0)
     """First day of messages, ranked tests and symptom reports. Phones record contacts from day 0."""
-    tests_per_day: int = Field(60, ge=0)
+    tests_per_day: int = Field(default=60, ge=0)
     """The budget of ranked tests. Symptom reports are tested outside it."""
     early_reports: bool = False
     """Test and quarantine people with symptoms before `start_day` too, as the paper does on OpenABM."""
@@ -60,11 +60,11 @@ class PolicySection(Section):
     """Chance that an infected person tests susceptible."""
     false_positive_rate: Share = 0.0
     """Chance that a susceptible person tests infected."""
-    result_delay: int = Field(0, ge=0, le=30)
+    result_delay: int = Field(default=0, ge=0, le=30)
     """Days from a test to its result and quarantine. The phone hears a day after that."""
     household_quarantine: bool = False
     """Quarantine the housemates of a positive too. Needs a world with households."""
-    quarantine_days: int = Field(0, ge=0)
+    quarantine_days: int = Field(default=0, ge=0)
     """Length of a quarantine; 0 means to the end of the run."""
 
 
@@ -78,11 +78,11 @@ class MeanFieldSection(Section):
     """`full` is the paper's exchange; `lean` sends one byte a number, and only on change."""
     window: Window = 15
     """Days replayed (the paper's t_MF)."""
-    tau: int = Field(5, ge=0, le=120)
+    tau: int = Field(default=5, ge=0, le=120)
     """A positive is taken to have been infectious for this many days before the test."""
     rounds: Rounds = 5
     """`lean`: rounds a day. `full` has one for each day of the window."""
-    threshold: float = Field(1e-3, gt=0, le=1)
+    threshold: float = Field(default=1e-3, gt=0, le=1)
     """`lean`: the change in a contact's risk that is worth a message."""
     transmission: Annotated[float, Field(ge=0, le=1)] | Auto = "auto"
     """Multiplies a contact's strength. `auto`: 1 for `markov`, the paper's 0.02 in a town."""
@@ -98,9 +98,9 @@ class BeliefSection(Section):
     """Days of contacts kept. Older days are folded into a prior."""
     rounds: Rounds = 3
     """Rounds a day."""
-    damping: float = Field(0.0, ge=0, lt=1)
+    damping: float = Field(default=0.0, ge=0, lt=1)
     """Weight of the old message in each update."""
-    threshold: float = Field(1e-3, gt=0, le=1)
+    threshold: float = Field(default=1e-3, gt=0, le=1)
     """`lean`: the change in a contact's risk that is worth a message."""
     score: Literal["spread", "recent", "infectious"] = "spread"
     """Rank by the risk times the square root of how much the person mixes, by the chance of infection in
@@ -111,14 +111,14 @@ class BeliefSection(Section):
     """Use symptom reports to date an infection, and silence as evidence. The paper does not."""
     seed_probability: Annotated[float, Field(ge=0, lt=1)] | Auto = "auto"
     """Prior chance of being a patient zero. `auto`: 1 / people."""
-    self_infection: float = Field(1e-4, ge=0, lt=1)
+    self_infection: float = Field(default=1e-4, ge=0, lt=1)
     """Daily chance of infection from an unrecorded source."""
-    relay_limit: float = Field(1.5, ge=1, le=1e60)
+    relay_limit: float = Field(default=1.5, ge=1, le=1e60)
     """The largest likelihood ratio sent by a phone with no positive or symptoms of its own. Short loops count
     such hearsay many times over. The paper has no limit: 1e60."""
-    tempering: float = Field(0.9, gt=0, le=1)
+    tempering: float = Field(default=0.9, gt=0, le=1)
     """Scales the contact strengths that BP assumes, against the double counting of short loops."""
-    clip: float = Field(1e6, ge=1, le=1e60)
+    clip: float = Field(default=1e6, ge=1, le=1e60)
     """The largest likelihood ratio accepted from a contact. It bounds what a lie can do."""
 
 
@@ -130,11 +130,11 @@ class FactorisedSection(Section):
     """Days of contacts kept."""
     rounds: Rounds = 5
     """Rounds a day."""
-    threshold: float = Field(1e-3, gt=0, le=1)
+    threshold: float = Field(default=1e-3, gt=0, le=1)
     """`lean`: the change in a contact's risk that is worth a message."""
-    epsilon: float = Field(0.0, ge=0)
+    epsilon: float = Field(default=0.0, ge=0)
     """Differential privacy of the score against one contact's message; 0 turns it off."""
-    delta: float = Field(1e-3, gt=0, lt=1)
+    delta: float = Field(default=1e-3, gt=0, lt=1)
     """The delta of that guarantee."""
     clip_low: Share = 0.0
     """With `epsilon`, the private score raises messages to at least this."""
@@ -145,9 +145,9 @@ class FactorisedSection(Section):
 class NetworkSection(Section):
     delivery: Literal["bus", "proximity", "mailbox"] = "bus"
     """Any recent contact is reachable, only one in range is, or a store holds messages."""
-    polls_per_day: int = Field(4, ge=1, le=48)
+    polls_per_day: int = Field(default=4, ge=1, le=48)
     """`mailbox`: polls, and so rounds, a day."""
-    packet_bytes: int = Field(251, ge=27, le=251)
+    packet_bytes: int = Field(default=251, ge=27, le=251)
     """Bluetooth link-layer payload: 251 with length extension, 27 without."""
     loss: Share = 0.0
     """Chance that a message is lost."""
@@ -163,7 +163,7 @@ class NetworkSection(Section):
     """Chance that one bit of a message is flipped."""
     missed_encounters: Share = 0.0
     """Chance that two phones in range do not notice each other."""
-    signal_noise_db: float = Field(0.0, ge=0, le=30)
+    signal_noise_db: float = Field(default=0.0, ge=0, le=30)
     """Standard deviation of the error in the attenuation that each phone measures."""
     switched_off: Share = 0.0
     """Chance that a phone is off for a day."""
@@ -171,7 +171,7 @@ class NetworkSection(Section):
     """Share of phones that tell every contact the most alarming thing they can."""
     restarts: Share = 0.0
     """Daily chance that a phone's app is killed and restored from its last save."""
-    save_every_days: int = Field(1, ge=1)
+    save_every_days: int = Field(default=1, ge=1)
     """With `restarts`, how often a phone saves. Above 1, a restart loses what came after the save."""
     acknowledge: bool | Auto = "auto"
     """Phones that send on change repeat a message until it is acknowledged. `auto`: if a fault can
@@ -181,17 +181,17 @@ class NetworkSection(Section):
 class PrivacySection(Section):
     cover_traffic: bool = False
     """Send a fixed-size message on every link in every round."""
-    cover_links: int = Field(96, ge=0, le=4096)
+    cover_links: int = Field(default=96, ge=0, le=4096)
     """With cover traffic, a phone with fewer links pretends to have this many."""
     recognition: bool = True
     """Phones recognise a contact from an earlier day, and keep one link with it."""
     thresholds: bool = False
     """Phones keep their scores and show only one of three pieces of advice."""
-    reduce_above: float = Field(0.02, ge=0)
+    reduce_above: float = Field(default=0.02, ge=0)
     """With `thresholds`, the risk above which a person reduces contacts."""
-    test_above: float = Field(0.05, ge=0)
+    test_above: float = Field(default=0.05, ge=0)
     """With `thresholds`, the risk above which a person also asks for a test."""
-    isolate_above: float = Field(0.5, ge=0)
+    isolate_above: float = Field(default=0.5, ge=0)
     """With `thresholds`, the risk above which a person also isolates for the day."""
     reduced_contacts: Share = 0.5
     """Share of contacts outside the household that a person who reduces them keeps."""
@@ -200,17 +200,17 @@ class PrivacySection(Section):
 class ExternalSection(Section):
     share: Share | Auto = "auto"
     """Share of phones run by the program that `--external` names. `auto`: all if one is named, else none."""
-    timeout_seconds: float = Field(30.0, gt=0, le=3600)
+    timeout_seconds: float = Field(default=30.0, gt=0, le=3600)
     """How long that program may take over one request."""
 
 
 class OutputSection(Section):
-    pair_people: int = Field(20_000, ge=1)
+    pair_people: int = Field(default=20_000, ge=1)
     """Up to this population every pair is metered singly. Beyond it, an even sample of about as many
     pairs is; means and totals always cover all."""
     tables: bool = False
     """Also write `contacts.csv`, `tests.csv` and `risks.csv`."""
-    checkpoint_seconds: float = Field(20.0, ge=0)
+    checkpoint_seconds: float = Field(default=20.0, ge=0)
     """Least time between checkpoints; 0 writes one every day."""
 
 
@@ -221,9 +221,9 @@ class Scenario(Section):
     """A title for reports. By default, the file's name."""
     description: str = ""
     """One line on what the scenario is for."""
-    seed: int = Field(1, ge=0, lt=2**62)
+    seed: int = Field(default=1, ge=0, lt=2**62)
     """Fixes every random draw and every byte sent."""
-    days: int = Field(60, ge=1, le=10_000)
+    days: int = Field(default=60, ge=1, le=10_000)
     """Days to simulate, from day 0."""
     engine: Literal["phones", "arrays"] = "phones"
     """Encrypted phones, or the same rules on flat arrays."""

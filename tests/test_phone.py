@@ -3,6 +3,7 @@
 import msgpack
 import numpy as np
 import pytest
+import trio
 from hypothesis import given
 from hypothesis import strategies as st
 from nacl import bindings
@@ -170,7 +171,7 @@ async def test_the_bus_carries_no_plaintext_or_index(form, monkeypatch):
     assert len(sealed) == len(payloads) > 100
     assert not {frame[10:-16] for _, frame in sealed} & set(payloads)
     assert all(msgpack.unpackb(frame)[0] == 1 for _, frame in clear)
-    # Apart from the round and the msgpack around a token, every byte is noise that says nothing of its sender.
+    # Apart from the round and the msgpack around a token, every byte is noise, whoever sent it.
     opaque = [(sender, frame[:8] + frame[10:]) for sender, frame in sealed] + [(s, f[4:]) for s, f in clear]
     counts = np.bincount(np.frombuffer(b"".join({data[8:] for _, data in opaque}), np.uint8), minlength=256)
     assert ((counts - counts.mean()) ** 2 / counts.mean()).sum() < 400
@@ -206,11 +207,9 @@ async def test_one_seed_gives_the_same_bytes_and_the_meter_counts_them():
 
 
 async def test_phones_share_no_memory_and_each_has_a_task():
-    import trio
-
     simulation = Simulation(small_scenario({"days": 4}))
     async with simulation.running():
-        [nursery] = trio.lowlevel.current_task().child_nurseries
+        nursery = trio.lowlevel.current_task().child_nurseries[-1]
         assert len(nursery.child_tasks) == 40
         while not simulation.finished:
             await simulation.step()

@@ -139,7 +139,7 @@ class ArraysEngine(Engine):
 
     def restore(self, state: Mapping[str, NDArray[Any]], day: int) -> None:
         self.today, self._tick = day, int(state["tick"])
-        self.book = Book(*(np.require(state[name], requirements="OW") for name in Book._fields))
+        self.book = Book(*(np.require(state[name], requirements=["O", "W"]) for name in Book._fields))
 
     def _count_meetings(self, contacts: Contacts) -> NDArray[np.int32]:
         """Meter the handshakes that phones would have made, and return each contact's row in the meter."""

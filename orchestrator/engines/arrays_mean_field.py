@@ -93,7 +93,7 @@ def _replay_day(
     rules: Record,
     notes: Floats,
     slot: int,
-    with_results: NDArray[np.intp],
+    with_results: NDArray[Any],
     susceptible: Floats,
     infected: Floats,
     after: Floats,
