@@ -1,20 +1,17 @@
-"""Time the authors' own programs on our contacts. Each function returns None if its peer is not importable.
+"""Run the authors' own programs on our contacts. Each function returns None if its peer is not importable.
 
 The peers are `sib` (sibyl-team/sib) and `rankers.mean_field_rank` (the `src` folder of
 sibyl-team/epidemic_mitigation). Both get the geometric model's rates, whatever the contacts' strengths.
 """
 
-import ctypes
 import gc
 import math
-import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from types import ModuleType
 
 import numpy as np
-import psutil
 from scipy.sparse import csr_matrix
 
 from riskmesh.scenarios.worlds.base import Contacts
@@ -24,13 +21,12 @@ Observation = tuple[int, int, int]
 
 TRANSMISSION, RECOVERY = 0.05, 0.02
 MEAN_FIELD_WINDOW, MEAN_FIELD_TAU = 15, 5
-TIMED_SWEEPS = 3
 
 
 def sib_sweep(
     days: list[Contacts], people: int, observations: Sequence[Observation]
-) -> tuple[float, float] | None:
-    """CPU seconds for one sweep of the whole population on one thread, and resident bytes a person."""
+) -> Callable[[], object] | None:
+    """A function that does one sweep of the whole population, on one thread."""
     sib = _peer("sib", "FactorGraph")
     if sib is None:
         return None
@@ -45,7 +41,6 @@ def sib_sweep(
         psus=(1 - seed_weight) / 2,
         pautoinf=prior,
     )
-    before = _resident_bytes()
     graph = sib.FactorGraph(params=parameters)
     for day, contacts in enumerate(days):
         for person in range(people):  # State -1 says nothing, and puts the day in the time grid.
@@ -55,12 +50,7 @@ def sib_sweep(
     # This also drops the empty observations, which would slow the sweeps, as the authors' ranker does.
     graph.reset_observations([(i, sib.Test(state), day) for tests in results for i, state, day in tests])
     graph.update()
-    memory = _resident_bytes() - before
-
-    start = time.process_time()
-    for _ in range(TIMED_SWEEPS):
-        graph.update()
-    return (time.process_time() - start) / TIMED_SWEEPS, memory / people
+    return graph.update
 
 
 def authors_mean_field_day(
@@ -117,10 +107,3 @@ def _by_day(observations: Sequence[Observation], days: int) -> list[list[Observa
 
 def _both_ways(contacts: Contacts) -> np.ndarray:
     return np.hstack([[contacts.first, contacts.second], [contacts.second, contacts.first]])
-
-
-def _resident_bytes() -> int:
-    gc.collect()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)  # Freed memory that the allocator keeps would otherwise be reused unseen.
-    return psutil.Process().memory_info().rss

@@ -2,21 +2,22 @@
 
     python benchmarks/speed.py [--people N] [--mean-field-people N] [--repeats N]
 
-The authors' programs are timed too where they can be imported; see peers.py. Each figure is the least of
-the repeats, ours and theirs alike, since other work on the machine can only add time.
+The authors' programs are timed too where they can be imported; see peers.py. A machine's speed drifts, so
+their work and ours take turns, and each figure is the median of the turns.
 """
 
 import argparse
 import gc
 import os
 import time
+from collections import defaultdict
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from statistics import median
+from typing import Any
 
 os.environ |= {"RISKMESH_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 import msgpack
-import numpy as np
 import peers
 from nacl import bindings
 
@@ -25,23 +26,19 @@ from riskmesh.orchestrator.engines.choice import run_async
 from riskmesh.orchestrator.simulation import Simulation
 
 WINDOW, SIB_SWEEPS = 21, 40
+Turns = dict[str, list[float]]
+"""Seconds for one person, on each timed day. `day` is all that the engine does: window, keys, rounds, scores,
+meetings and metering. `round` is an update of every person, and the delivery of every message."""
 
 
-class Timing(NamedTuple):
-    """Seconds are for one person."""
-
-    day: float
-    """All that the engine does in a day: window, keys, rounds, scores, meetings and metering."""
-    round: float
-    messages: float
-    """For one person in one round."""
-    payload: int
-    contacts: list[api.Contacts]
-    observations: list[peers.Observation]
+def seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
-async def measure(people: int, repeats: int, changes: dict[str, Any]) -> Timing:
-    """Live through a window, and then time whole days of the closed loop."""
+async def measure(people: int, repeats: int, changes: dict[str, Any]) -> Turns:
+    """Live through a window, and then time whole days of the closed loop, each followed by the peer."""
     shrink = api.load("geometric").world.people / people
     sizes = {
         "world.people": people,
@@ -49,35 +46,34 @@ async def measure(people: int, repeats: int, changes: dict[str, Any]) -> Timing:
         "policy.tests_per_day": round(60 / shrink),
     }
     simulation = Simulation(api.load("geometric", sizes | changes))
-    contacts, observations, days, rounds = [], [], [], []
+    contacts, observations, turns = [], [], defaultdict(list)
     async with simulation.running():
         engine, exchange = simulation.engine, simulation.engine.exchange
 
         async def timed_exchange(numbers: range) -> None:
             start = time.process_time()
             await exchange(numbers)
-            rounds.append((time.process_time() - start) / max(len(numbers), 1))
+            turns["round"].append((time.process_time() - start) / len(numbers))
 
-        engine.exchange = timed_exchange
-        for number in range(WINDOW + repeats):
-            before = simulation.engine_seconds
+        for _ in range(WINDOW):
             day = await simulation.step()
-            days.append(simulation.engine_seconds - before)
-            if number < WINDOW:
-                contacts.append(day.contacts)
-                observations += day.decisions.tests[["person", "outcome", "day"]].tolist()
-    messages = day.row["messages"] / engine.rules.rounds_on(WINDOW) / people
-    payload = day.row["payload"] // max(day.row["messages"], 1)
-    # Lean BP's work follows the epidemic, so its quietest day would flatter it.
-    typical = np.mean if engine.rules.messages == "lean" else min
-    return Timing(
-        typical(days[WINDOW:]) / people,
-        min(rounds[WINDOW:]) / people,
-        messages,
-        payload,
-        contacts,
-        observations,
-    )
+            contacts.append(day.contacts)
+            observations += day.decisions.tests[["person", "outcome", "day"]].tolist()
+        mean_field = engine.rules.method == "mf"
+        sweep = None if mean_field else peers.sib_sweep(contacts, people, observations)
+        engine.exchange = timed_exchange
+        for _ in range(repeats):
+            before = simulation.engine_seconds
+            row = (await simulation.step()).row
+            turns["day"].append(simulation.engine_seconds - before)
+            if sweep:
+                turns["peer"].append(seconds(sweep))
+            elif mean_field and (theirs := peers.authors_mean_field_day(contacts, people, observations)):
+                turns["peer"].append(theirs)
+            one_message = bare_message(row["payload"] // max(row["messages"], 1))
+            turns["floor"].append(one_message * row["messages"] / engine.rules.rounds_on(WINDOW))
+    gc.collect()
+    return defaultdict(list, {name: [value / people for value in values] for name, values in turns.items()})
 
 
 def bare_message(payload_bytes: int, count: int = 20_000) -> float:
@@ -90,14 +86,13 @@ def bare_message(payload_bytes: int, count: int = 20_000) -> float:
     return (time.process_time() - start) / count
 
 
-def least(repeats: int, work: Callable[[], Any]) -> Any:
-    answers = [work() for _ in range(repeats)]
-    return None if answers[0] is None else min(answers)
-
-
-def show(what: str, ours: float, theirs: float | None, peer: str) -> None:
-    beside = f"{theirs * 1e6:9.2f} µs  {theirs / ours:5.1f} times ours" if theirs else "  cannot be imported"
-    print(f"{what:<38}{ours * 1e6:8.2f} µs   {peer:<28}{beside}", flush=True)
+def show(what: str, ours: list[float], peer: str, theirs: list[float]) -> None:
+    beside = "cannot be imported"
+    if theirs:
+        ratios = [other / own for own, other in zip(ours, theirs, strict=True)]
+        beside = f"{median(theirs) * 1e6:9.2f} µs {median(ratios):5.1f} times ours"
+        beside += f" ({min(ratios):.1f} to {max(ratios):.1f})"
+    print(f"{what:<36}{median(ours) * 1e6:8.2f} µs   {peer:<24}{beside}", flush=True)
 
 
 def main() -> None:
@@ -106,32 +101,27 @@ def main() -> None:
     )
     parser.add_argument("--people", type=int, default=4000)
     parser.add_argument("--mean-field-people", type=int, default=100_000)
-    parser.add_argument("--repeats", type=int, default=4)
+    parser.add_argument("--repeats", type=int, default=7)
     options = parser.parse_args()
     people, repeats = options.people, options.repeats
     print("CPU time for one person, with a full window")
 
-    arrays = run_async(measure, people, repeats, {"engine": "arrays"})
-    sib = least(repeats, lambda: peers.sib_sweep(arrays.contacts, people, arrays.observations))
-    sweep = sib[0] / people if sib else None
-    show("BP sweep, arrays", arrays.round, sweep, "sib's sweep")
+    # sib counts no bytes. This still counts every phone's, but follows as few single pairs as a large run.
+    arrays = run_async(measure, people, repeats, {"engine": "arrays", "output.pair_people": people // 100})
+    show("BP sweep, arrays", arrays["round"], "sib's sweep", arrays["peer"])
 
     compact = run_async(measure, people, repeats, {"policy.start_day": WINDOW - 1})
-    show("compact BP round, encrypted phones", compact.round, sweep, "sib's sweep")
-    floor = least(repeats, lambda: bare_message(compact.payload)) * compact.messages
-    show("", compact.round, floor, f"{compact.messages:.0f} bare sealed messages")
-    gc.collect()
+    show("compact BP round, encrypted phones", compact["round"], "sib's sweep", compact["peer"])
+    show("", compact["round"], "its messages, bare", compact["floor"])
 
     lean = run_async(measure, people, repeats, {"bp.messages": "lean"})
-    show(
-        "lean BP day, encrypted phones", lean.day, sweep and sweep * SIB_SWEEPS, f"sib's {SIB_SWEEPS} sweeps"
-    )
-    gc.collect()
+    sib_days = [sweep * SIB_SWEEPS for sweep in lean["peer"]]
+    show("lean BP day, encrypted phones", lean["day"], f"sib's {SIB_SWEEPS} sweeps", sib_days)
 
-    crowd = options.mean_field_people
-    field = run_async(measure, crowd, repeats, {"engine": "arrays", "policy.strategy": "mf"})
-    theirs = least(repeats, lambda: peers.authors_mean_field_day(field.contacts, crowd, field.observations))
-    show("MF day, arrays", field.day, theirs and theirs / crowd, "the authors' ranker")
+    field = run_async(
+        measure, options.mean_field_people, repeats, {"engine": "arrays", "policy.strategy": "mf"}
+    )
+    show("MF day, arrays", field["day"], "the authors' ranker", field["peer"])
 
 
 if __name__ == "__main__":

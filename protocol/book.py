@@ -138,7 +138,7 @@ def add_meetings(book: Book, starts: Integers, link_of: Integers, strengths: Flo
     person's links, or for a new link the bitwise complement of its tag. A link meets once a day at most.
     """
     link_end, day_end = len(book.links), len(book.days)
-    met: Any = np.full(book.people.link_count.max(), -1)
+    met = np.full(book.people.link_count.max(), -1)
     for index in range(len(book.people) - 1, -1, -1):
         person = book.people[index]
         person_end = link_end
@@ -159,7 +159,7 @@ def add_meetings(book: Book, starts: Integers, link_of: Integers, strengths: Flo
             old_count = link.count
             if met[place] >= 0:
                 day_end -= 1
-                _new_day(book.days[day_end], slot, strengths[met[place]])
+                _new_day(book.days[day_end], slot, strengths[met[place]])  # pyright: ignore[reportArgumentType]
                 link.count += 1
                 met[place] = -1
             for offset in range(old_count - 1, -1, -1):

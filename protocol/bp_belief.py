@@ -67,16 +67,16 @@ def read_messages(book: Book, person: Record, rules: Record, span: int, scratch:
             push, pull = heard(day, rules)
             if earlier > 1e100:  # it has transmitted by now; going on would overflow the cavity
                 push = 0.0
-            shared.push, shared.pull, shared.odds, shared.earlier = push, pull, push / (1 - push), earlier
-            shared.chance, shared.place = day.strength * rules.strength_scale, place
-            shared.row, shared.previous_row = day.slot + 1, previous_row
-            shared.next_row = book.days[np.uint64(min(entry + 1, last))].slot + 1
-            scratch.escape[np.uint64(day.slot)] *= 1 - push
-            earlier, previous_row = earlier * (1 + shared.odds), day.slot + 1
-            shared.unpushed, shared.through = 1 - push, earlier
+            odds, row, chance = push / (1 - push), day.slot + 1, day.strength * rules.strength_scale
+            next_row = book.days[np.uint64(min(entry + 1, last))].slot + 1
             untouched *= 1 - strongest_push(day, rules)
-            lowest, highest = min(lowest, pull), max(highest, pull)
-            largest_odds = max(largest_odds, shared.odds)
+            lowest, highest, largest_odds = min(lowest, pull), max(highest, pull), max(largest_odds, odds)
+            scratch.escape[np.uint64(row - 1)] *= 1 - push
+            shared.push, shared.pull, shared.odds, shared.earlier = push, pull, odds, earlier
+            shared.chance, shared.place = chance, place
+            shared.row, shared.previous_row, shared.next_row = row, previous_row, next_row
+            earlier, previous_row = earlier * (1 + odds), row
+            shared.unpushed, shared.through = 1 - push, earlier
         scratch.shared[last - origin].next_row = span + 2
         silent = lowest == 1 and highest == 1 and largest_odds == 0
         scratch.reach[place] = 1.0 if silent else 1.01 * (highest + largest_odds) / max(lowest, untouched)
@@ -173,7 +173,7 @@ def posterior(
                 count += (start <= place) & (place < end) & (scratch.reach[place] > 1)
             for block in range(0, lanes, WIDTH):
                 count = narrow(scratch, count, block)
-                _multiply_links(count, span, np.int64(block), scratch)  # pyright: ignore[reportArgumentType]
+                _multiply_links(count, span, block, scratch)
         if end < person.link_count:
             _rescale(span, scratch)
         start = end
@@ -224,7 +224,7 @@ def _own_evidence(notes: Floats, tables: Floats, span: int, scratch: Scratch) ->
             store(scratch.extra, row * lanes + block, 0.0)
 
 
-@helper
+@small
 def _multiply_links(count: int, span: int, block: int, scratch: Scratch) -> None:
     """Multiply the chosen days into one block of lanes."""
     lanes, rows, spans = lane_count(span), span + 2, scratch.spans
@@ -272,7 +272,7 @@ def _rescale(span: int, scratch: Scratch) -> None:
             scratch.extra[row * lanes + lane] *= math.ldexp(1.0, -shift)
 
 
-@helper
+@small
 def _normalise(person: Record, never: float, never_power: int, span: int, scratch: Scratch) -> float:
     lanes = lane_count(span)
     for block in range(0, lanes, WIDTH):

@@ -31,11 +31,17 @@ def _twin(people: Records, links: Records, sender: int, tag: int) -> int:
 
 @kernel
 def find_twins(book: Book, start: int, end: int, twins: NDArray[np.int32]) -> None:
-    """For each of these people's links, where the other end keeps the same days."""
+    """For both ends of each link from these people to a later one, where the other end keeps its days."""
+    later = np.empty(book.people[start:end].link_count.max() + 1, np.int64)
     for sender in range(start, end):
         person = book.people[sender]
+        count = 0
         for index in range(person.first_link, person.first_link + person.link_count):
-            twins[index] = book.links[_twin(book.people, book.links, sender, book.links[index].tag)].first
+            later[count] = index
+            count += book.links[index].tag & PEER > sender
+        for index in later[:count]:
+            twin = _twin(book.people, book.links, sender, book.links[index].tag)
+            twins[index], twins[twin] = book.links[twin].first, book.links[index].first
 
 
 @kernel

@@ -93,13 +93,14 @@ def _replay_day(
     rules: Record,
     notes: Floats,
     slot: int,
-    with_results: NDArray[Any],
+    with_results: NDArray[np.intp],
     susceptible: Floats,
     infected: Floats,
     after: Floats,
     pressure: Floats,
 ) -> None:
-    for person in with_results:
+    for index in range(len(with_results)):
+        person = int(with_results[index])
         susceptible[person], infected[person] = imposed(
             notes[person, slot], susceptible[person], infected[person]
         )
