@@ -18,7 +18,7 @@ from ..scenarios.section import Share
 from ..scenarios.worlds.base import Contacts
 
 _LARGEST_FILE = 2**28
-_Index = Annotated[int, Field(ge=0, lt=2**31, strict=True)]
+_Index = Annotated[int, Field(ge=0, lt=2**31)]
 _Weight = Annotated[float, Field(ge=0, le=1e6)]
 
 

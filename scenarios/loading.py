@@ -59,6 +59,8 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
             else ""
         )
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from error
+    if not table:
+        raise InputError(f"{path} sets no key; `riskmesh scenarios demo` prints a scenario to start from")
     table.setdefault("name", path.stem)
     _anchor_files(table, path.parent)
     return _validate(_overridden(table, overrides or {}), str(source))

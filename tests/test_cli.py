@@ -115,6 +115,7 @@ def test_compare_varies_the_strategy_unless_told_otherwise(riskmesh):
         ("run demo --out broken.toml", "is a file"),
         ("run dmeo", "did you mean demo?"),
         ("run broken.toml", "line 2"),
+        ("run empty.toml", "sets no key"),
         ("run .", "cannot read"),
         ("compare demo --vary network.loss=0,2", "network.loss is 2"),
         ("compare demo --vary policy.strategy=mf,bpp", "did you mean bp?"),
@@ -132,6 +133,7 @@ def test_compare_varies_the_strategy_unless_told_otherwise(riskmesh):
 )
 def test_bad_input_gets_one_message_and_leaves_nothing(words, message, riskmesh, tmp_path):
     (tmp_path / "broken.toml").write_text("seed = 1\ndays = = 3\n")
+    (tmp_path / "empty.toml").touch()
     (tmp_path / "case.json").write_text(json.dumps(CASE))
     code, out, errors = riskmesh(*words.split())
     assert (code, out, errors.count("\n")) == (2, "", 1)
@@ -146,6 +148,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(words, message, riskmesh,
         ({"mu": 2}, "mu: "),
         ({"contacts": [[0, 3, 0, 0.1]]}, r"contacts\[0\]: person 3"),
         ({"contacts": [[0, 1, 0]]}, r"contacts\[0\]\[3\]"),
+        ({"contacts": [[0, 1.5, 0, 0.1]]}, r"contacts\[0\]\[1\]"),
         ({"contacts": [[1, 1, 0, 0.1]]}, "meets themselves"),
         ({"observations": [[0, 5, "I"]]}, "day 5 is after"),
     ],
@@ -154,6 +157,12 @@ def test_a_bad_case_names_the_entry(change, message, tmp_path):
     (tmp_path / "case.json").write_text(json.dumps(CASE | change))
     with pytest.raises(api.InputError, match=message):
         api.infer_case(tmp_path / "case.json")
+
+
+def test_a_case_written_from_a_float_array_loads(tmp_path):
+    rows = {"contacts": [[0.0, 1.0, 1.0, 0.25]], "observations": [[0.0, 1.0, "I"]]}
+    (tmp_path / "case.json").write_text(json.dumps(CASE | rows))
+    assert api.infer_case(tmp_path / "case.json")["risk"] == pytest.approx([0.9, 0.25, 0])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
