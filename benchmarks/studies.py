@@ -43,10 +43,13 @@ def strategy(name: str, **keys: Any) -> Settings:
 RANDOM, TRACING, MF, FN = map(strategy, ("random", "tracing", "mf", "fn"))
 COMPACT, LEAN = strategy("bp"), strategy("bp", messages="lean")
 PAPER = strategy("bp", relay_limit=1e60, onset=False, score="recent", tempering=1.0, rounds=8, damping=0.5)
-TAUS = {f"mf, tau {tau}": strategy("mf", tau=tau) for tau in (3, 4, 5, 6, 7, 8, 10)}
+TAUS = {f"mf, tau {tau}": strategy("mf", tau=tau) for tau in (1, 2, 3, 4, 5, 6, 7, 8, 10)}
+BEST_TAU = "mf at its best tau"
 RANKING = {"random": RANDOM, "tracing": TRACING, **TAUS, "bp compact": COMPACT, "bp lean": LEAN}
+RANKING["bp lean, 8 rounds"] = LEAN | {"bp.rounds": 8, "bp.damping": 0.3}
 SMALL = {"world.people": 2500, "epidemic.patients_zero": 5, "policy.tests_per_day": 24, "days": 45}
 TOWN = {"world.people": 10_000, "days": 50, "stop_when_over": True}
+CALIBRATED = "bp, the paper's model", "with symptom onset", "the defaults", "bp compact", "bp lean"
 NETWORKS = {
     "bus": {},
     "proximity": {"network.delivery": "proximity"},
@@ -54,8 +57,8 @@ NETWORKS = {
     "1 % lie": {"network.liars": 0.01},
 }
 STUDIES = {
-    "geometric": Study("geometric", {}, 16, "mf, tau 5", {"none": strategy("none"), **RANKING}),
-    "town": Study("town", TOWN, 16, "mf, tau 5", RANKING),
+    "geometric": Study("geometric", {}, 16, BEST_TAU, {"none": strategy("none"), **RANKING}),
+    "town": Study("town", TOWN, 16, BEST_TAU, RANKING),
     "loss": Study(
         "geometric",
         {},
@@ -147,13 +150,14 @@ def sent(runs: list[dict[str, Any]], name: str) -> float:
     return float(np.mean([run["bytes_per_phone_day"][name] for run in runs]))
 
 
-def print_table(found: Summaries, baseline: str) -> None:
-    def interval(value: dict[str, Any], digits: int) -> str:
-        mean, low, high = (
-            None if value[key] is None else f"{value[key]:,.{digits}f}" for key in ("mean", "low", "high")
-        )
-        return f"{mean} ({low} to {high})" if low else f"{mean}"
+def interval(value: dict[str, Any], digits: int) -> str:
+    mean, low, high = (
+        None if value[key] is None else f"{value[key]:,.{digits}f}" for key in ("mean", "low", "high")
+    )
+    return f"{mean} ({low} to {high})" if low else f"{mean}"
 
+
+def print_table(found: Summaries, baseline: str) -> None:
     def auc(runs: list[dict[str, Any]], party: str) -> str:
         values = [run["privacy"][party]["auc"] for run in runs if run["privacy"] and run["privacy"][party]]
         return f"{np.mean(values):.2f}" if values else ""
@@ -181,18 +185,19 @@ def print_table(found: Summaries, baseline: str) -> None:
         print("| " + " | ".join(cells) + " |", flush=True)
 
 
-def infections_against_bytes(found: Summaries) -> Figure:
+def infections_against_bytes(found: Summaries, baseline: str) -> Figure:
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
     for label, runs in found.items():
-        point, cost = mean_interval(infections(runs)), sent(runs, "sealed")
-        axes.errorbar(
-            cost, point["mean"], point["high"] and point["high"] - point["mean"], fmt="o", capsize=3
-        )
-        axes.annotate(label, (cost, point["mean"]), (5, 5), textcoords="offset points", fontsize=9)
-    axes.set(xscale="log", xlabel="Sealed bytes a phone a day", ylabel="Ever infected (mean, 95 % interval)")
+        point = ratio_interval(infections(runs), infections(found.get(baseline, runs)))
+        cost = sent(runs, "sealed")
+        (dot,) = axes.plot(cost, point["mean"], "s" if label.startswith("bp") else "o", label=label)
+        if point["low"] is not None:
+            axes.plot([cost, cost], [point["low"], point["high"]], "_-", color=dot.get_color(), alpha=0.6)
+    axes.axhline(1, color="grey", linestyle=":")
+    axes.set(xscale="log", xlabel="Sealed bytes a phone a day", ylabel=f"Infections relative to {baseline}")
     axes.set_ylim(bottom=0)
-    axes.margins(x=0.12)
+    axes.legend(frameon=False, ncols=2)
     axes.spines[["top", "right"]].set_visible(False)
     return figure
 
@@ -211,14 +216,17 @@ def main() -> None:
         seeds = options.seeds or study.seeds
         found = summaries(study, seeds, options.out, options.only)
         print(f"\n{name}, {seeds} seeds; bytes are for a phone and a day\n")
-        print_table(found, study.baseline)
+        baseline = study.baseline
+        if baseline == BEST_TAU:
+            baseline = min(TAUS.keys() & found, key=lambda label: sum(infections(found[label])), default="")
+        print_table(found, baseline)
+        if {"bp lean", "bp compact"} <= found.keys():
+            ratio = ratio_interval(infections(found["bp lean"]), infections(found["bp compact"]))
+            print(f"\nbp lean relative to bp compact: {interval(ratio, 2)}")
         if name == "bytes":
-            infections_against_bytes(found).savefig(options.out / "bytes.png", dpi=110)
+            infections_against_bytes(found, baseline).savefig(options.out / "bytes.png", dpi=110)
         elif name in ("geometric", "town", "ablation"):
-            shown = {
-                label: runs for label, runs in found.items() if label not in TAUS or label == study.baseline
-            }
-            shown = {label: runs for label, runs in shown.items() if runs[0]["calibration"]}
+            shown = {label: found[label] for label in (baseline, *CALIBRATED) if label in found}
             calibration(shown).savefig(options.out / f"calibration-{name}.png", dpi=110)
 
 
