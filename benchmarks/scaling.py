@@ -4,7 +4,8 @@
     python benchmarks/scaling.py ranks [--people 10000]
 
 Each run fills the 21-day window with meetings, and then exchanges messages for `--days` days. Memory is the
-process's peak above that of the same run with 100 people, and so includes the world and the meter.
+process's peak above that of the same run with 100 people. The world's part of it is that of a run with no
+phones.
 """
 
 import argparse
@@ -20,10 +21,13 @@ from typing import Any
 WINDOW = 21
 
 
-def run(people: int, engine: str, days: int, ranks: int = 1) -> tuple[dict[str, Any], float]:
+def run(
+    people: int, engine: str, days: int, ranks: int = 1, strategy: str = "bp"
+) -> tuple[dict[str, Any], float]:
     """In a process of its own. Returns the summary, and the seconds by the clock."""
     settings = {
         "engine": engine,
+        "policy.strategy": strategy,
         "world.people": people,
         "epidemic.patients_zero": max(people // 1000, 1),
         "policy.tests_per_day": people * 6 // 1000,
@@ -64,13 +68,17 @@ def main() -> None:
         )
         return
     base, _ = run(100, options.engine, options.days)
+    base_world, _ = run(100, options.engine, options.days, strategy="random")
     for people in map(int, options.sizes.split(",")):
         summary, _ = run(people, options.engine, options.days)
         seconds, memory = (summary[key] - base[key] for key in ("cpu_seconds", "peak_memory_bytes"))
+        world, _ = run(people, options.engine, options.days, strategy="random")
+        world_memory = world["peak_memory_bytes"] - base_world["peak_memory_bytes"]
         microseconds = seconds / (people - 100) / summary["days_run"] * 1e6
         print(
             f"{options.engine} {people:>9,} people: {microseconds:7.1f} µs"
-            f" a person-day, {memory / (people - 100) / 1e3:5.1f} kB a person",
+            f" a person-day, {memory / (people - 100) / 1e3:5.1f} kB a person"
+            f" ({world_memory / (people - 100) / 1e3:.1f} of them the world's)",
             flush=True,
         )
 

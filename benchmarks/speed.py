@@ -86,6 +86,10 @@ def bare_message(payload_bytes: int, count: int = 20_000) -> float:
     return (time.process_time() - start) / count
 
 
+def sib_days(turns: Turns) -> list[float]:
+    return [sweep * SIB_SWEEPS for sweep in turns["peer"]]
+
+
 def show(what: str, ours: list[float], peer: str, theirs: list[float]) -> None:
     beside = "cannot be imported"
     if theirs:
@@ -109,14 +113,15 @@ def main() -> None:
     # sib counts no bytes. This still counts every phone's, but follows as few single pairs as a large run.
     arrays = run_async(measure, people, repeats, {"engine": "arrays", "output.pair_people": people // 100})
     show("BP sweep, arrays", arrays["round"], "sib's sweep", arrays["peer"])
+    show("compact BP day, arrays", arrays["day"], f"sib's {SIB_SWEEPS} sweeps", sib_days(arrays))
 
     compact = run_async(measure, people, repeats, {"policy.start_day": WINDOW - 1})
     show("compact BP round, encrypted phones", compact["round"], "sib's sweep", compact["peer"])
     show("", compact["round"], "its messages, bare", compact["floor"])
+    show("compact BP day, encrypted phones", compact["day"], f"sib's {SIB_SWEEPS} sweeps", sib_days(compact))
 
     lean = run_async(measure, people, repeats, {"bp.messages": "lean"})
-    sib_days = [sweep * SIB_SWEEPS for sweep in lean["peer"]]
-    show("lean BP day, encrypted phones", lean["day"], f"sib's {SIB_SWEEPS} sweeps", sib_days)
+    show("lean BP day, encrypted phones", lean["day"], f"sib's {SIB_SWEEPS} sweeps", sib_days(lean))
 
     field = run_async(
         measure, options.mean_field_people, repeats, {"engine": "arrays", "policy.strategy": "mf"}

@@ -50,6 +50,8 @@ RANKING["bp lean, 8 rounds"] = LEAN | {"bp.rounds": 8, "bp.damping": 0.3}
 SMALL = {"world.people": 2500, "epidemic.patients_zero": 5, "policy.tests_per_day": 24, "days": 45}
 TOWN = {"world.people": 10_000, "days": 50, "stop_when_over": True}
 CALIBRATED = "bp, the paper's model", "with symptom onset", "the defaults", "bp compact", "bp lean"
+DELIVERED = {"tracing": TRACING, "mf": MF, "fn": FN, "bp lean": LEAN}
+DELIVERED["bp lean, clip 30"] = LEAN | {"bp.clip": 30.0}
 NETWORKS = {
     "bus": {},
     "proximity": {"network.delivery": "proximity"},
@@ -87,7 +89,7 @@ STUDIES = {
         {"random": RANDOM}
         | {
             f"{name}, {network}": settings | faults
-            for name, settings in {"tracing": TRACING, "mf": MF, "fn": FN, "bp lean": LEAN}.items()
+            for name, settings in DELIVERED.items()
             for network, faults in NETWORKS.items()
         },
     ),
