@@ -91,6 +91,7 @@ class Bus:
         """End a round: what was transmitted is now in `inboxes`, held back, or lost."""
         faults, tick, fates = self._faults, self.tick, self.meter.fates
         self.tick += 1
+        self.inboxes = Inboxes(Parcels.none(), self.phones)  # frees the last round's frames first
         sent = self._posted()
         sent = sent._replace(receivers=self.directory.listeners(sent.addresses()))
         for tap in self.taps:

@@ -131,11 +131,8 @@ async def _simulate(
                     exports.write_day(out, simulation, day)
             stop, save = np.any(ranks.everyone((interrupted(), time.monotonic() >= due)), axis=0)
             if (stop or save) and not simulation.finished:
-                began, spent = time.monotonic(), cost()
-                state = simulation.save()
-                if not ranks.rank:
-                    checkpoint.write(saved, state, *spent)
-                del state
+                began = time.monotonic()
+                checkpoint.write(saved, simulation, *cost())
                 if stop:
                     raise KeyboardInterrupt
                 pause = _WORK_PER_CHECKPOINT * (time.monotonic() - began) if output.checkpoint_seconds else 0

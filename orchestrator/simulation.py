@@ -4,7 +4,7 @@ import hashlib
 import json
 import time
 import zlib
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from ..scenarios.worlds.registry import build_world
 from . import traffic
 from .audit import Audit
 from .deployment import rules_of, window_of
-from .engines.base import Engine, Readings, Setup, State
+from .engines.base import Engine, Piece, Readings, Setup
 from .engines.choice import open_engine
 from .engines.phones import PhonesEngine
 from .results import FORMAT
@@ -156,8 +156,8 @@ class Simulation:
             "digest": self._digest.hex(),
         }
 
-    def save(self) -> State:
-        """Between days. Every rank must call it; only rank 0's answer is whole."""
+    def save(self) -> Iterator[Piece]:
+        """Between days. Every rank must go through it; only rank 0's pieces are whole."""
         own = {
             "daily": np.frombuffer(json.dumps(self.daily).encode(), np.uint8),
             "digest": np.frombuffer(self._digest, np.uint8),
@@ -167,21 +167,19 @@ class Simulation:
             "engine_seconds": np.array(sum(self.ranks.everyone(self.engine_seconds))),
             "states": self.world.states(),
         }
-        parts = {
-            "run": own,
-            "authority": self.authority.save(),
-            "meter": traffic.save(self.meter, self.ranks),
+        parts: dict[str, Iterable[Piece]] = {
+            "run": own.items(),
+            "authority": self.authority.save().items(),
+            "meter": traffic.save(self.meter, self.ranks).items(),
         }
         if self.engine and self._audit:
-            parts |= {"engine": self.engine.save(), "audit": self._audit.save()}
-        return {f"{part}/{name}": values for part, state in parts.items() for name, values in state.items()}
+            parts |= {"engine": self.engine.save_in_pieces(), "audit": self._audit.save().items()}
+        return ((f"{part}/{name}", values) for part, pieces in parts.items() for name, values in pieces)
 
-    def restore(self, saved: Mapping[str, NDArray[Any]]) -> bool:
-        """Returns False if the world, rebuilt day by day, is not the one that was saved."""
-
-        def part(prefix: str) -> State:
-            return {name.partition("/")[2]: saved[name] for name in saved if name.startswith(f"{prefix}/")}
-
+    def restore(self, part: Callable[[str], Mapping[str, NDArray[Any]]]) -> bool:
+        """`part` gives the pieces under a prefix. Returns False if the world, rebuilt day by day, is not
+        the one that was saved.
+        """
         own = part("run")
         self.daily, self._digest = json.loads(own["daily"].tobytes()), own["digest"].tobytes()
         self._restrictions = [

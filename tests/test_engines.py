@@ -7,9 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import FORMS, command, options, outcome, small_run
+from support import FORMS, command, options, outcome, small_run, small_scenario
 
 from riskmesh.orchestrator import api, capacity
+from riskmesh.orchestrator.running import RunOptions, run_scenario
 from riskmesh.protocol import jit
 
 SETTINGS = {
@@ -117,6 +118,28 @@ def test_ranks_agree_with_one_process(ranks, changes, mpiexec, tmp_path):
     assert outcome(json.loads(done.stdout)) == outcome(alone.summary)
     for name in "daily.csv", "pairs.csv", "phones.csv":
         assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
+
+
+def test_ranks_stop_together_and_resume_on_another_number(mpiexec, tmp_path):
+    (tmp_path / "stops.py").write_text(
+        "import signal\n"
+        "from riskmesh.orchestrator.engines import phones\n"
+        "phones._SAVED_AT_ONCE, start_day = 20, phones.PhonesEngine.start_day\n"
+        "def stopping(self, off):\n"
+        "    if (self.today, self.setup.ranks.rank) == (7, 1): signal.raise_signal(signal.SIGINT)\n"
+        "    return start_day(self, off)\n"
+        "phones.PhonesEngine.start_day = stopping\n"
+    )
+    changes = FORMS["lean"] | EVERY_FAULT | {"policy.adoption": 0.8, "network.save_every_days": 3}
+    words = "run", "geometric", *options(changes), "--out", "out"
+    stopped = command(*words, "--plugin", "stops.py", cwd=tmp_path, launcher=mpiexec(2))
+    assert (stopped.returncode != 0, "--resume" in stopped.stderr) == (True, True)
+    notes = []
+    resumed = run_scenario(
+        small_scenario(changes), RunOptions(tmp_path / "out", resume=True, report=False, on_note=notes.append)
+    )
+    assert notes == ["Resuming from day 8."]
+    assert outcome(resumed.summary) == outcome(small_run(changes).summary)
 
 
 def test_compare_gives_the_same_runs_on_ranks_and_jobs(mpiexec, tmp_path):

@@ -98,7 +98,8 @@ MIXED = {
         {"world.kind": "town", "policy.strategy": "random", "policy.result_delay": 2, "output.tables": True},
     ],
 )
-def test_a_run_stopped_again_and_again_ends_the_same(changes, tmp_path):
+def test_a_run_stopped_again_and_again_ends_the_same(changes, tmp_path, monkeypatch):
+    monkeypatch.setattr("riskmesh.orchestrator.engines.phones._SAVED_AT_ONCE", 15)
     scenario = small_scenario(changes, EVERY_DAY)
     whole = api.run(scenario, out=tmp_path / "whole")
     for day in 1, 4, 9, 14:
@@ -137,12 +138,12 @@ def test_a_full_disk_keeps_the_last_checkpoint(tmp_path, monkeypatch):
     scenario = small_scenario(EVERY_DAY)
     stop_on(scenario, tmp_path, 5)
 
-    def full(file, **_):
+    def full(file, *_, **__):
         file.write(b"half")
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoint.np, "savez", full)
+        patch.setattr(checkpoint.np, "save", full)
         with pytest.raises(OSError, match="No space"):
             api.run(scenario, out=tmp_path, resume=True)
     notes = []

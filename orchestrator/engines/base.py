@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from ...scenarios.worlds.base import Contacts
 
 Mask = NDArray[np.bool_]
 State = dict[str, NDArray[Any]]
+Piece = tuple[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,10 @@ class Engine(ABC):
     @abstractmethod
     def save(self) -> State:
         """Between days. Only rank 0's answer is whole."""
+
+    def save_in_pieces(self) -> Iterator[Piece]:
+        """`save`, and then whatever is too large to copy all at once. Every rank must go through it."""
+        yield from self.save().items()
 
     @abstractmethod
     def restore(self, state: Mapping[str, NDArray[Any]], day: int) -> None:

@@ -2,7 +2,7 @@
 
 import gc
 from collections import defaultdict
-from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +20,7 @@ from ...network.parcels import Parcels
 from ...protocol.jit import Floats, Records
 from ...scenarios import chance
 from ...scenarios.worlds.base import Contacts
-from .base import Engine, Mask, Readings, Setup, State
+from .base import Engine, Mask, Piece, Readings, Setup, State
 from .hosts import Host
 
 _BATCH = 256
@@ -28,6 +28,8 @@ _BATCH = 256
 _MEETING_TURNS = 6
 """The longest meeting of honest phones takes four."""
 _STORAGE_SAMPLE = 200
+_SAVED_AT_ONCE = 256
+"""Phones in one piece of a checkpoint. All their saves together would take as much memory as they do."""
 
 
 @dataclass(frozen=True)
@@ -134,25 +136,42 @@ class PhonesEngine(Engine):
         return [size for part in self.setup.ranks.everyone(sizes) for size in part]
 
     def save(self) -> State:
-        phones = {person: self._save(person) for person in self.agents}
-        parcels = {"phones": _as_parcels(phones), "flash": _as_parcels(self._flash), **self.bus.held}
         state: State = {"tick": np.array(self.bus.tick)}
-        for name, local in parcels.items():
-            whole = Parcels.joined(self.setup.ranks.gather(local))
-            state |= {f"{name}.{column}": values for column, values in whole._asdict().items()}
+        for name, held in self.bus.held.items():
+            state |= self._gathered(name, held)
         return state
 
+    def save_in_pieces(self) -> Iterator[Piece]:
+        yield from super().save_in_pieces()
+        people, size = list(self.agents), max(_SAVED_AT_ONCE // self.setup.ranks.size, 1)
+        blocks = -(-max(self.setup.ranks.everyone(len(people))) // size)
+        yield "blocks", np.array(blocks)
+        for block in range(blocks):
+            chosen = people[block * size : (block + 1) * size]
+            phones = {person: self._save(person) for person in chosen}
+            flash = {person: self._flash[person] for person in chosen if person in self._flash}
+            for name, saves in ("phones", phones), ("flash", flash):
+                yield from self._gathered(f"{name}.{block}", _as_parcels(saves)).items()
+
     def restore(self, state: Mapping[str, NDArray[Any]], day: int) -> None:
+        here = np.zeros(self.people, bool)
+        here[list(self.agents)] = True
+
         def local(name: str) -> Parcels:
             whole = Parcels(*(state[f"{name}.{column}"] for column in Parcels._fields))
-            return whole.where(np.isin(whole.receivers, list(self.agents))).packed()
+            return whole.where(here[whole.receivers]).packed()
 
         self.today, self.bus.tick = day, int(state["tick"])
         self.bus.held = {name: local(name) for name in HELD}
-        self._flash = _as_saves(local("flash"))
-        for person, data in _as_saves(local("phones")).items():
-            agent = self.agents[person]
-            agent.phone = self._host_of(person).restore(agent.phone, data, day + 1, -1)
+        for block in range(int(state["blocks"])):
+            self._flash |= _as_saves(local(f"flash.{block}"))
+            for person, data in _as_saves(local(f"phones.{block}")).items():
+                agent = self.agents[person]
+                agent.phone = self._host_of(person).restore(agent.phone, data, day + 1, -1)
+
+    def _gathered(self, name: str, local: Parcels) -> State:
+        whole = Parcels.joined(self.setup.ranks.gather(local))
+        return {f"{name}.{column}": values for column, values in whole._asdict().items()}
 
     def _restart(self) -> None:
         """Overnight, phones that are due to save do so; then some are killed."""
