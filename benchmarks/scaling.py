@@ -2,10 +2,12 @@
 
     python benchmarks/scaling.py people [--engine E] [--sizes 10000,100000]
     python benchmarks/scaling.py ranks [--people 10000]
+    python benchmarks/scaling.py cluster --people 10000000 --ranks 1000
 
 Each run fills the 21-day window with meetings, and then exchanges messages for `--days` days. Memory is the
 process's peak above that of the same run with 100 people. The world's part of it is that of a run with no
-phones.
+phones. `cluster` runs the first rank of a large job while the others stay silent, so it leaves out the time
+that their messages take to travel.
 """
 
 import argparse
@@ -18,16 +20,25 @@ import time
 from pathlib import Path
 from typing import Any
 
+from riskmesh.network.ranks import Ranks
+from riskmesh.orchestrator import api, capacity
+from riskmesh.orchestrator.engines.choice import run_async
+from riskmesh.orchestrator.simulation import Simulation
+
 WINDOW = 21
+Summary = dict[str, Any]
 
 
-def run(
-    people: int, engine: str, days: int, ranks: int = 1, strategy: str = "bp"
-) -> tuple[dict[str, Any], float]:
-    """In a process of its own. Returns the summary, and the seconds by the clock."""
-    settings = {
-        "engine": engine,
-        "policy.strategy": strategy,
+class FirstOf(Ranks):
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def exchange(self, outgoing: list[Any]) -> list[Any]:
+        return outgoing[:1]
+
+
+def settings_for(people: int, days: int) -> dict[str, Any]:
+    return {
         "world.people": people,
         "epidemic.patients_zero": max(people // 1000, 1),
         "policy.tests_per_day": people * 6 // 1000,
@@ -36,6 +47,23 @@ def run(
         "output.checkpoint_seconds": 1e9,
         "output.pair_people": 1000,
     }
+
+
+async def one_rank(people: int, ranks: int, days: int) -> None:
+    scenario = api.load("geometric", settings_for(people, days))
+    simulation = Simulation(scenario, FirstOf(ranks))
+    async with simulation.running():
+        while not simulation.finished:
+            start = time.process_time()
+            await simulation.step()
+            seconds = time.process_time() - start
+    memory, estimate = capacity.peak_memory() / 1e9, capacity.estimate(scenario, ranks) / 1e9
+    print(f"last day {seconds:.1f} CPU s; {memory:.1f} GB, where {estimate:.1f} were estimated")
+
+
+def run(people: int, engine: str, days: int, ranks: int = 1, strategy: str = "bp") -> tuple[Summary, float]:
+    """In a process of its own. Returns the summary, and the seconds by the clock."""
+    settings = settings_for(people, days) | {"engine": engine, "policy.strategy": strategy}
     mpiexec = [str(Path(sys.executable).with_name("mpiexec")), "-launcher", "fork", "-hosts", "127.0.0.1"]
     words = [*mpiexec, "-n", str(ranks)] * (ranks > 1) + [sys.executable, "-m", "riskmesh.orchestrator"]
     words += ["run", "geometric", "--json", *(f"--set={key}={value}" for key, value in settings.items())]
@@ -51,13 +79,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("what", choices=["people", "ranks"])
+    parser.add_argument("what", choices=["people", "ranks", "cluster"])
     parser.add_argument("--engine", default="phones")
     parser.add_argument("--sizes", default="10000,100000")
     parser.add_argument("--people", type=int, default=10_000)
+    parser.add_argument("--ranks", type=int, default=1000)
     parser.add_argument("--days", type=int, default=2)
     options = parser.parse_args()
     run(100, options.engine, options.days)  # compiles the kernels
+    if options.what == "cluster":
+        run_async(one_rank, options.people, options.ranks, options.days)
+        return
     if options.what == "ranks":
         (one, alone), (two, together) = (
             run(options.people, "phones", options.days, ranks) for ranks in (1, 2)

@@ -81,7 +81,8 @@ class Bus:
         addresses = np.frombuffer(b"".join([self.listening.pop(phone) for phone in phones]), np.uint64)
         listeners = np.repeat(np.arange(self.phones, dtype=np.int32), counts)
         if self._ranks.size > 1:
-            wanted = [self._known_to(rank)[listeners] for rank in range(self._ranks.size)]
+            places = listeners - self._ranks.bounds(self.phones)[self._ranks.rank]
+            wanted = (known[places] if known.any() else slice(0) for known in self._known_to_ranks())
             parts = self._ranks.exchange([(addresses[chosen], listeners[chosen]) for chosen in wanted])
             addresses, listeners = (np.concatenate(column) for column in zip(*parts, strict=True))
         self.directory = Directory(addresses.copy(), listeners)
@@ -183,12 +184,13 @@ class Bus:
         arrived[ranks.rank] = local
         return Parcels.joined(arrived)
 
-    def _known_to(self, rank: int) -> NDArray[np.bool_]:
-        """The phones that a phone on that rank could write to."""
-        start, end = self._ranks.bounds(self.phones)[rank : rank + 2]
-        keys = self.meter.pairs.keys[self.meter.pairs.linked(self._day)]
-        known = np.zeros(self.phones, bool)
-        known[start:end] = True
-        for one, other in (keys >> 32, keys & 0xFFFFFFFF), (keys & 0xFFFFFFFF, keys >> 32):
-            known[other[(one >= start) & (one < end)]] = True
+    def _known_to_ranks(self) -> NDArray[np.bool_]:
+        """A row for each rank: which of this rank's phones a phone there could write to."""
+        ranks, pairs = self._ranks, self.meter.pairs
+        bounds = ranks.bounds(self.phones)
+        start, end = bounds[ranks.rank : ranks.rank + 2]
+        known = np.zeros((ranks.size, end - start), bool)
+        known[ranks.rank] = True
+        ones, others = pairs.linked_with(start, end, self._day)
+        known[np.searchsorted(bounds, others, "right") - 1, ones - start] = True
         return known

@@ -75,9 +75,9 @@ class PairTable:
             column.resize(size, refcheck=False)
         return known, rows
 
-    def linked(self, day: int) -> NDArray[np.bool_]:
-        """For each pair in the table, whether it shares a day of the window on the morning of `day`."""
-        return self.last_met >= day - self.window
+    def linked_with(self, start: int, end: int, day: int) -> NDArray[np.int64]:
+        """Two rows, of the window's pairs with one phone from `start` to `end`: that one, and the other."""
+        return _linked_with(self.keys, self.last_met, start, end, day - self.window)
 
     def places(self, one: NDArray[np.integer], other: NDArray[np.integer]) -> NDArray[np.int64]:
         """Where these pairs, in either order, stand in the table; -1 if they do not."""
@@ -120,6 +120,21 @@ def _merge(
         keys[out], last_met[out], rows[out] = keys[at], last_met[at], rows[at]
         out += 1
     return known, met_rows, out, row_count
+
+
+@numba.njit(cache=True)
+def _linked_with(
+    keys: NDArray[np.int64], last_met: NDArray[np.int16], start: int, end: int, since: int
+) -> NDArray[np.int64]:
+    ends = []
+    for at in range(len(keys)):
+        first, second = keys[at] >> 32, keys[at] & 0xFFFFFFFF
+        if last_met[at] >= since and (start <= first < end) != (start <= second < end):
+            ends.append((first, second) if start <= first < end else (second, first))
+    found = np.empty((2, len(ends)), np.int64)
+    for index, (one, other) in enumerate(ends):
+        found[0, index], found[1, index] = one, other
+    return found
 
 
 @numba.njit(cache=True)

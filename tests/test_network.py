@@ -49,8 +49,10 @@ def test_the_pair_table_is_a_dictionary_of_last_meetings(days, stride):
             assert was_known == (last.get(key, -9) >= day - 2)
             assert row == (rows.setdefault(key, len(rows)) if (key >> 32) % stride == 0 else -1)
             last[key] = day
-        assert table.keys[table.linked(day + 1)].tolist() == sorted(
-            key for key in last if last[key] >= day - 1
+        linked = [divmod(key, 2**32) for key in last if last[key] >= day - 1]
+        assert table.keys[table.last_met >= day - 1].tolist() == sorted(a << 32 | b for a, b in linked)
+        assert sorted(table.linked_with(2, 5, day + 1).T.tolist()) == sorted(
+            [a, b] for pair in linked for a, b in (pair, pair[::-1]) if 2 <= a < 5 and not 2 <= b < 5
         )
 
 
