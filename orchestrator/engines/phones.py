@@ -58,15 +58,22 @@ class PhonesEngine(Engine):
             for agent in self.agents.values():
                 nursery.start_soon(agent.run, name="phone")
             await trio.lowlevel.checkpoint()
-            gc.freeze()  # the collector would otherwise walk every phone again and again
+            # Phones make no cycles. Left alone, the collector would walk all of them again and again, at a
+            # cost per phone that rises with their number; it runs once a day instead.
+            collecting = gc.isenabled()
+            gc.freeze()
+            gc.disable()
             try:
                 yield self
             finally:
                 gc.unfreeze()
+                if collecting:
+                    gc.enable()
                 nursery.cancel_scope.cancel()
 
     async def start_day(self, off: Mask) -> NDArray[np.integer]:
         day = self.today
+        gc.collect()
         if self._restarts.chance:
             self._restart()
         await self._run(
