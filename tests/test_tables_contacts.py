@@ -186,7 +186,7 @@ def test_row_order_changes_no_bit(read, chance, clock):
         ('[{"t": 1, "i": 2, "j": 3}]', {}, "export it as CSV"),
         (b"SQLite format 3\0...", {}, "SQLite database.*CSV"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "binary data"),
-        (gzip.compress(b"20 1 2\n" * 99)[:-9], {}, "cannot be unpacked"),
+        (gzip.compress(b"20 1 2\n" * 99, mtime=0)[:-9], {}, "cannot be unpacked"),
         ("t,i,j\n0,Zoë,José\n20,a,".encode() + b"\xe9", {}, "line 3.*world.encoding"),
         ("t,i,j\n0,田中,鈴木\n20,さくら,佐藤".encode("cp932"), {}, "line 2.*world.encoding"),
         ("5 7 0\n7 9 0\n9 5 1\n", {}, "line 1.*as ids would.*--columns"),
