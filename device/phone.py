@@ -91,7 +91,7 @@ class Phone:
         """This person's own results, from before today, oldest first."""
         for day, outcome, likelihood in results:
             if not (
-                0 <= day < self.today and 0 <= outcome <= 3 and all(0 <= x < math.inf for x in likelihood)
+                0 <= day < self.today and 0 <= outcome <= 4 and all(0 <= x < math.inf for x in likelihood)
             ):
                 raise ValueError(f"on day {self.today}, {(day, outcome, likelihood)} is no past result")
         records = np.array([(0, *result) for result in results], evidence.RESULT)

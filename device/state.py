@@ -18,7 +18,7 @@ import numpy as np
 from ..protocol import wire
 from ..protocol.book import DAY, LIKELIHOODS, LINK, NEVER, PERSON, Book
 from ..protocol.custom import Strategy
-from ..protocol.evidence import FLOOR
+from ..protocol.evidence import FLOOR, NEGATIVE_SWAB
 from ..protocol.keys import ADDRESS_BYTES, BEACON_BYTES, CHAIN_BYTES, KEY_BYTES
 from ..protocol.rules import Rules
 from ..protocol.sealing import GREETING_ROUND
@@ -184,7 +184,7 @@ def _check_numbers(phone: Phone) -> None:
     if rules.method in ("bp", "fn"):
         ranges += [(notes[:LIKELIHOODS], 0, _ONE), (notes[LIKELIHOODS:], FLOOR, 1)]
     else:
-        ranges += [(notes, 0, 3)]
+        ranges += [(notes, 0, 1 + NEGATIVE_SWAB)]
     _require(all(_within(*limits) for limits in ranges), "it holds a number out of range")
     if rules.method in ("bp", "fn"):
         _require(abs(notes[:LIKELIHOODS].sum() - 1) < 1e-6, "its prior does not sum to 1")

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..protocol import factorised
 from ..protocol.custom import Strategy
-from ..protocol.rules import Rules
+from ..protocol.rules import MAX_WINDOW, Rules
 from ..scenarios.errors import InputError, nearest
 from ..scenarios.schema import Scenario
 from ..scenarios.worlds.disease import Disease
@@ -32,10 +32,21 @@ def custom_strategy(scenario: Scenario) -> type[Strategy] | None:
 
 def window_of(scenario: Scenario) -> int:
     """Days of contacts that a phone keeps; 0 for the strategies that need no phones."""
-    if custom := custom_strategy(scenario):
-        return custom.window
-    windows = {"tracing": scenario.tracing.tau, "mf": scenario.mf.window, "bp": scenario.bp.window}
-    return (windows | {"fn": scenario.fn.window}).get(scenario.policy.strategy, 0)
+    name, delay = scenario.policy.strategy, scenario.policy.result_delay * (scenario.format > 1)
+    windows = {"tracing": scenario.tracing.tau + delay, "mf": scenario.mf.window, "bp": scenario.bp.window}
+    custom = custom_strategy(scenario)
+    window = custom.window if custom else (windows | {"fn": scenario.fn.window}).get(name, 0)
+    if window > MAX_WINDOW:
+        raise InputError(
+            f"{name} needs a window of {window} days, and the limit is {MAX_WINDOW}; "
+            "shorten its window, or lower policy.result_delay"
+        )
+    if 0 < window <= delay:
+        raise InputError(
+            f"policy.result_delay is {delay}, so a test's day has left {name}'s window of {window} days "
+            "before its phone hears the result; lower the delay, or lengthen the window"
+        )
+    return window
 
 
 def rules_of(scenario: Scenario, disease: Disease, people: int) -> Rules | None:

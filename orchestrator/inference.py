@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..protocol.evidence import RESULT
+from ..protocol.evidence import NEGATIVE, NEGATIVE_SWAB, RESULT
 from ..protocol.jit import Records
 from ..protocol.rules import Rules
 from ..scenarios.errors import InputError
@@ -34,7 +34,10 @@ _TABLE_KEYS = (
     "fn.",
     "policy.strategy",
     "policy.false_",
+    "policy.test_kind",
 )
+_PRIOR = 0.01
+"""For tables: the chance of being infected when they begin. Their number of people says nothing of it."""
 _ATTEMPTS = ((0.0, 100), (0.5, 1000), (0.9, 3000))
 """Damping and most rounds for a case. Undamped BP is the quickest where it does not oscillate."""
 _CASE_TOLERANCE, _TABLE_TOLERANCE, _TABLE_ROUNDS = 1e-13, 1e-6, 60
@@ -91,8 +94,11 @@ def infer_tables(
     # The tables say nothing of symptoms, so silence is no evidence.
     defaults = {"bp.onset": False, "bp.score": "infectious", "bp.damping": 0.3}
     scenario = _scenario(defaults, overrides or {}, _TABLE_KEYS, "inference from tables", rounds)
+    if scenario.bp.seed_probability == "auto":
+        scenario = with_overrides(scenario, {"bp.seed_probability": _PRIOR})
     table = read_contacts(contacts, scenario.world)
-    tested = read_tests(tests, table, scenario.world)
+    states = (overrides or {}).get("policy.test_kind") == "state"
+    tested = read_tests(tests, table, scenario.world, states=states)
     strengths, people = table.strengths(scenario.world, scenario.epidemic.transmission), len(tested.ids)
     rules = rules_of(scenario, sir_disease(scenario.epidemic), people)
     if rules is None:
@@ -105,7 +111,12 @@ def infer_tables(
     ]
     results = np.zeros(len(tested), RESULT)
     results["person"], results["day"], results["outcome"] = tested.person, tested.day - first, tested.result
-    results["likelihood"] = likelihoods(scenario.policy)[tested.result]
+    of_state, of_swab = (
+        likelihoods(scenario.policy.model_copy(update={"test_kind": kind}))[tested.result]
+        for kind in ("state", "swab")
+    )
+    results["likelihood"] = np.where(tested.swab[:, None], of_swab, of_state)
+    results["outcome"][tested.swab & (tested.result == NEGATIVE)] = NEGATIVE_SWAB
     iterative = rules.method in ("bp", "fn")
     most, tolerance = (rounds, -1.0) if rounds is not None else (_TABLE_ROUNDS, _TABLE_TOLERANCE)
     if rounds is not None and not iterative:
@@ -127,6 +138,12 @@ def infer_tables(
     ]
     date = table.axis.date_of(end)
     about = {"day": end, "date": date and date.isoformat(), "notes": [*table.notes, *tested.notes]}
+    if iterative:
+        about |= {"prior": rules.seed_probability, "self_infection": rules.self_infection}
+        about["notes"].append(
+            f"Prior: {rules.seed_probability:g} of people are infected when the tables begin "
+            f"(bp.seed_probability), and {rules.self_infection:g} a day from outside (bp.self_infection)."
+        )
     return {"format": 1, **answer, **about, "ids": tested.ids, "ranking": ranking}
 
 

@@ -6,17 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocol.evidence import NEGATIVE, POSITIVE, RESULT, SYMPTOMS
+from ..protocol.evidence import NEGATIVE, NEGATIVE_SWAB, POSITIVE, RESULT, SYMPTOMS
 from ..protocol.jit import Floats, Records
 from ..protocol.readings import ISOLATE, REDUCE, TEST
 from ..scenarios import chance
 from ..scenarios.errors import InputError
 from ..scenarios.schema import PolicySection, Scenario
-from ..scenarios.worlds.base import INFECTED, SUSCEPTIBLE, World
+from ..scenarios.worlds.base import INFECTED, REMOVED, World
 from .engines.base import Mask, State
 
 FREE, REDUCED, CONFINED = range(3)
 _FOR_GOOD = np.iinfo(np.int32).max
+_SAVED = ("settled", "symptomatic", "free_from", "at_laboratory", "for_phones")
+_SAVED_IF_PRESENT = ("doubted", "negatives")
+"""The first release's checkpoints lack these, and its scenarios never set them."""
 
 
 class Decisions(NamedTuple):
@@ -37,9 +40,13 @@ class Authority:
                 f"policy.household_quarantine needs households, which the {scenario.world.kind} world has not"
             )
         self.settled = np.zeros(world.people, bool)
-        """Found infected or recovered, and so never tested again."""
+        """Found infected or recovered, and so not tested."""
+        self.doubted = np.zeros(world.people, bool)
+        """Settled by a positive that may be false, and so only until the quarantine ends."""
         self.symptomatic = np.zeros(world.people, bool)
-        """Has reported, and is tested daily until a result other than negative."""
+        """Has reported, and is tested until a result other than negative, or `policy.retests` runs out."""
+        self.negatives = np.zeros(world.people, np.int32)
+        """Since that report."""
         self.free_from = np.zeros(world.people, np.int32)
         self.at_laboratory = np.zeros(0, RESULT)
         self.for_phones = np.zeros(0, RESULT)
@@ -61,7 +68,7 @@ class Authority:
         reporting = np.zeros(0, np.int64)
         if policy.strategy != "none" and (day >= policy.start_day or policy.early_reports):
             reporting = self._world.reporting(day)
-        self.symptomatic[reporting] = True
+        self.symptomatic[reporting], self.negatives[reporting] = True, 0
         untested = self.symptomatic & self._testable()
         untested[ranked] = False
         tests = self._test(day, np.concatenate([ranked, np.flatnonzero(untested)]))
@@ -72,7 +79,7 @@ class Authority:
         self._act(day, waiting[ready])
         reports = np.zeros(len(reporting), RESULT)
         reports["person"], reports["day"], reports["outcome"] = reporting, day, SYMPTOMS
-        self.for_phones = np.concatenate([waiting[ready], reports])
+        self.for_phones = np.concatenate([_as_told(waiting[ready], policy), reports])
 
         restrictions = np.zeros(people, np.uint8)
         if scores is not None and advised:
@@ -81,16 +88,15 @@ class Authority:
             restrictions[unsure & (scores >= REDUCE)] = REDUCED
             restrictions[unsure & (scores >= ISOLATE)] = CONFINED
         restrictions[self.free_from > day] = CONFINED
+        released = self.doubted & (self.free_from <= day + 1)
+        self.settled[released] = self.doubted[released] = False
         return Decisions(tests, len(ranked), restrictions)
 
     def save(self) -> State:
-        return {
-            name: getattr(self, name)
-            for name in ("settled", "symptomatic", "free_from", "at_laboratory", "for_phones")
-        }
+        return {name: getattr(self, name) for name in _SAVED + _SAVED_IF_PRESENT}
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
-        for name in self.save():
+        for name in (*_SAVED, *(name for name in _SAVED_IF_PRESENT if name in state)):
             setattr(self, name, state[name])
 
     def _testable(self) -> Mask:
@@ -116,15 +122,22 @@ class Authority:
             chance.uniform(self._scenario.seed, "test error", day, people),
         )
         tests = np.zeros(len(people), RESULT)
+        if self._policy.test_kind == "swab":
+            states = np.where(states == REMOVED, NEGATIVE, states)
         tests["person"], tests["day"], tests["outcome"] = people, day, states
         tests["outcome"][(states == INFECTED) & (error < self._policy.false_negative_rate)] = NEGATIVE
-        tests["outcome"][(states == SUSCEPTIBLE) & (error < self._policy.false_positive_rate)] = POSITIVE
+        tests["outcome"][(states == NEGATIVE) & (error < self._policy.false_positive_rate)] = POSITIVE
         tests["likelihood"] = likelihoods(self._policy)[tests["outcome"]]
         return tests
 
     def _act(self, day: int, results: Records) -> None:
         self.settled[results["person"][results["outcome"] != NEGATIVE]] = True
         confined, households = results["person"][results["outcome"] == POSITIVE], self._world.households
+        if self._policy.false_positive_rate and self._scenario.format > 1:
+            self.doubted[confined], self.symptomatic[confined] = True, False
+        negative = results["person"][results["outcome"] == NEGATIVE]
+        self.negatives[negative] += 1
+        self.symptomatic[negative] &= self.negatives[negative] <= _retests(self._policy)
         if self._policy.household_quarantine and households is not None:
             confined = np.isin(households, households[confined])
         length = self._policy.quarantine_days
@@ -134,7 +147,23 @@ class Authority:
 def likelihoods(policy: PolicySection) -> Floats:
     """The chance of each outcome (a row) in each state (a column)."""
     missed, false = policy.false_negative_rate, policy.false_positive_rate
-    return np.array([[1 - false, missed, 0], [false, 1 - missed, 0], [0, 0, 1]])
+    negative, positive = (1 - false, false) if policy.test_kind == "swab" else (0, 0)
+    return np.array([[1 - false, missed, negative], [false, 1 - missed, positive], [0, 0, 1]])
+
+
+def _as_told(results: Records, policy: PolicySection) -> Records:
+    """For phones, a swab's negative is an outcome of its own."""
+    told = results.copy()
+    if policy.test_kind == "swab":
+        told["outcome"][told["outcome"] == NEGATIVE] = NEGATIVE_SWAB
+    return told
+
+
+def _retests(policy: PolicySection) -> int:
+    if policy.retests != "auto":
+        return policy.retests
+    # A state test ends the series by itself, at the latest by finding the person recovered.
+    return _FOR_GOOD if policy.test_kind == "state" else 2 if policy.false_negative_rate else 0
 
 
 def activity(scenario: Scenario, restrictions: NDArray[np.uint8]) -> Floats:

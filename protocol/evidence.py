@@ -6,7 +6,8 @@ from .book import CARRIED_AGES, FIRST_AGE, LIKELIHOODS, NEVER, RECOVERED, SUSCEP
 from .jit import Floats, Record, Records, helper, kernel, small
 from .rules import BELIEF, FACTORISED, INFECTIOUSNESS, MEAN_FIELD, ONSET, REPORTED, SURVIVAL, TABLE_DAYS
 
-NEGATIVE, POSITIVE, IMMUNE, SYMPTOMS = range(4)
+NEGATIVE, POSITIVE, IMMUNE, SYMPTOMS, NEGATIVE_SWAB = range(5)
+"""NEGATIVE says "never infected", as the paper's tests do. NEGATIVE_SWAB says only "not infected now"."""
 RESULT = np.dtype([("person", "<i8"), ("day", "<i8"), ("outcome", "<i8"), ("likelihood", "<f8", 3)])
 """`likelihood` is the chance of the outcome if S, I or R; a report of symptoms has none."""
 
@@ -31,7 +32,10 @@ def observe(book: Book, rules: Record, today: int, results: Records) -> None:
             continue
         if result.outcome == POSITIVE and slot >= 0:
             person.positive_day = max(person.positive_day, result.day)
-        if rules.method == MEAN_FIELD:
+        if rules.method == MEAN_FIELD and result.outcome == NEGATIVE_SWAB:
+            if slot >= 0 and notes[slot] == 0:
+                notes[slot] = 1 + NEGATIVE_SWAB
+        elif rules.method == MEAN_FIELD:
             start, end = 0, slot + 1
             if result.outcome == POSITIVE:
                 start = slot - rules.tau

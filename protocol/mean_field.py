@@ -1,8 +1,8 @@
 """Mean field: replay the window from all-susceptible, under the contacts' pressure and one's own results."""
 
 from .book import Book, days_of
-from .evidence import NEGATIVE, POSITIVE
-from .jit import Record, helper, small
+from .evidence import NEGATIVE, NEGATIVE_SWAB, POSITIVE
+from .jit import Floats, Record, helper, small
 from .scratch import Scratch
 
 
@@ -17,7 +17,23 @@ def imposed(note: float, susceptible: float, infected: float) -> tuple[float, fl
     """P_S and P_I on a day, after what results say of it."""
     if note == 0:
         return susceptible, infected
+    if note == 1 + NEGATIVE_SWAB:
+        return min(susceptible / (1 - infected), 1.0) if infected < 1 else 0.0, 0.0
     return 1.0 if note == 1 + NEGATIVE else 0.0, 1.0 if note == 1 + POSITIVE else 0.0
+
+
+@small
+def in_hindsight(notes: Floats, slot: int, infected: float, rules: Record) -> float:
+    """P_I on a day, given that whoever was infected then had recovered by the next negative swab."""
+    lasts = 1.0
+    for later in range(slot, len(notes)):
+        if notes[later] == 1 + NEGATIVE_SWAB:
+            gone = infected * (1 - lasts)
+            return gone / (1 - infected + gone) if infected < 1 else 1.0
+        if notes[later] != 0:
+            break
+        lasts *= 1 - rules.recovery
+    return infected
 
 
 @small
@@ -39,7 +55,7 @@ def replay(book: Book, index: int, rules: Record, span: int, scratch: Scratch) -
     susceptible, infected = 1.0, 0.0
     for slot in range(span):
         susceptible, infected = imposed(book.notes[index, slot], susceptible, infected)
-        scratch.infectious[slot] = infected
+        scratch.infectious[slot] = in_hindsight(book.notes[index], slot, infected, rules)
         susceptible, infected = step(susceptible, infected, pressure[slot], rules)
     for entry in range(start, end):
         scratch.fresh_push[entry - start] = scratch.infectious[book.days[entry].slot]

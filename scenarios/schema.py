@@ -56,10 +56,17 @@ class PolicySection(Section):
     """Share of people with the app. The others have no phone."""
     adoption_by_age: list[Share] = Field(default_factory=list)
     """Nine shares, for ages 0-9 to 80+, each multiplied by `adoption`. Needs a world with ages."""
+    test_kind: Literal["state", "swab"] = "state"
+    """`state` tells susceptible, infected and recovered apart, as in the paper. `swab` says positive or
+    negative, and the recovered are negative. `infer` reads a table as swabs unless it says S, I, R."""
     false_negative_rate: Share = 0.0
-    """Chance that an infected person tests susceptible."""
+    """Chance that an infected person tests negative."""
     false_positive_rate: Share = 0.0
-    """Chance that a susceptible person tests infected."""
+    """Chance that a susceptible person, or with swabs a recovered one, tests positive. Above 0, a positive
+    can report and be tested again once out of quarantine."""
+    retests: Annotated[int, Field(ge=0, le=100)] | Auto = "auto"
+    """Further tests, one after another, for someone who reported symptoms and tests negative. `auto`: until
+    another result with `state` tests; with swabs 2, or none if no negative is false."""
     result_delay: int = Field(default=0, ge=0, le=30)
     """Days from a test to its result and quarantine. The phone hears a day after that."""
     household_quarantine: bool = False
@@ -70,7 +77,8 @@ class PolicySection(Section):
 
 class TracingSection(Section):
     tau: Window = 5
-    """Contacts and positives of the last tau days count."""
+    """Contacts and positives of the last tau days count, and of `policy.result_delay` days more, so that a
+    late result is traced from the day of its test."""
 
 
 class MeanFieldSection(Section):
@@ -110,7 +118,7 @@ class BeliefSection(Section):
     onset: bool = True
     """Use symptom reports to date an infection, and silence as evidence. The paper does not."""
     seed_probability: Annotated[float, Field(ge=0, lt=1)] | Auto = "auto"
-    """Prior chance of being a patient zero. `auto`: 1 / people."""
+    """Prior chance of being a patient zero. `auto`: 1 / people in a run, and 0.01 for `infer`."""
     self_infection: float = Field(default=1e-4, ge=0, lt=1)
     """Daily chance of infection from an unrecorded source."""
     relay_limit: float = Field(default=1.5, ge=1, le=1e60)
@@ -215,8 +223,8 @@ class OutputSection(Section):
 
 
 class Scenario(Section):
-    format: Literal[1] = 1
-    """Version of the scenario format."""
+    format: Literal[1, 2] = 2
+    """Version of the scenario format. A file that says 1 runs exactly as the first release ran it."""
     name: str = ""
     """A title for reports. By default, the file's name."""
     description: str = ""

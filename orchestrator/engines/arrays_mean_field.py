@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...protocol import wire
 from ...protocol.jit import Floats, Record, kernel
-from ...protocol.mean_field import imposed, pressure_term, step
+from ...protocol.mean_field import imposed, in_hindsight, pressure_term, step
 from ...scenarios.worlds.base import Contacts
 from .arrays import ArraysEngine
 from .base import Mask, Readings, Setup, State
@@ -99,17 +99,16 @@ def _replay_day(
     after: Floats,
     pressure: Floats,
 ) -> None:
+    """`infected` ends as what people tell their contacts of this day, and `after` as P_I on the next."""
+    after[:] = infected
     for index in range(len(with_results)):
         person = int(with_results[index])
-        susceptible[person], infected[person] = imposed(
-            notes[person, slot], susceptible[person], infected[person]
-        )
+        susceptible[person], after[person] = imposed(notes[person, slot], susceptible[person], after[person])
+        infected[person] = in_hindsight(notes[person], slot, after[person], rules)
     for index in range(len(day.first)):
         one, other = np.uint32(day.first[index]), np.uint32(day.second[index])
         pressure[one] += pressure_term(day.strengths[index, 0], rules, infected[other])
         pressure[other] += pressure_term(day.strengths[index, 1], rules, infected[one])
     for person in range(len(after)):
-        susceptible[person], after[person] = step(
-            susceptible[person], infected[person], pressure[person], rules
-        )
+        susceptible[person], after[person] = step(susceptible[person], after[person], pressure[person], rules)
         pressure[person] = 0.0

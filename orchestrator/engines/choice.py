@@ -28,6 +28,11 @@ def check_engine(scenario: Scenario, external: Sequence[str], ranks: int) -> Non
         )
     if external and custom_strategy(scenario):
         raise InputError(f"an external program cannot run the Python strategy {scenario.policy.strategy!r}")
+    if external and (scenario.policy.strategy, scenario.policy.test_kind) == ("mf", "swab"):
+        raise InputError(
+            'a port\'s mean field takes a negative result for "never infected", which a swab does not say; '
+            'set policy.test_kind = "state"'
+        )
     if scenario.engine == "arrays":
         refused = [f"network.{key}" for key in _PHONES_ONLY if getattr(scenario.network, key)]
         refused += ["--external"] * bool(external) + ["a run spread over MPI ranks"] * (ranks > 1)

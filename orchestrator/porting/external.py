@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...device.phone import Result
+from ...protocol.evidence import NEGATIVE, NEGATIVE_SWAB
 from ...protocol.jit import Floats
 from ...protocol.readings import Reading
 from ...protocol.rules import VERSION, Rules
@@ -133,7 +134,12 @@ class ExternalPhone:
         return self.ask("start_day", day=day, entropy=entropy)
 
     def observe(self, results: Sequence[Result]) -> None:
-        self.ask("observe", results=[[day, outcome, list(chances)] for day, outcome, chances in results])
+        """Version 1 has no outcome for a negative swab. Outside mean field, its likelihoods say it all."""
+        known = [
+            [day, NEGATIVE if outcome == NEGATIVE_SWAB else outcome, list(chances)]
+            for day, outcome, chances in results
+        ]
+        self.ask("observe", results=known)
 
     def wants_round(self) -> bool:
         return self._awake

@@ -1,6 +1,6 @@
 """Test results, on the people and days of a contact table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -26,14 +26,17 @@ class TestTable:
     result: NDArray[np.uint8]
     """0 for susceptible or negative, 1 for infected or positive, 2 for recovered."""
     notes: list[str]
+    swab: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
+    """Whether each result is a swab's, whose negative means "not infected now" and not "never infected"."""
 
     def __len__(self) -> int:
         return len(self.day)
 
 
 def read_tests(
-    path: str | Path, contacts: ContactTable, options: RecordingOptions | None = None
+    path: str | Path, contacts: ContactTable, options: RecordingOptions | None = None, *, states: bool = False
 ) -> TestTable:
+    """With `states`, every result names a state S, I or R, however it is written."""
     # These import polars, which is slow to load.
     from .result_rows import read_results
     from .sheet import read_sheet
@@ -41,6 +44,10 @@ def read_tests(
     options = options or RecordingOptions()
     contacts.require_clock()
     sheet = read_sheet(Path(path), TESTS, options.test_columns, options)
+    says_states = sheet.cells("result").str.to_lowercase().is_in(["s", "susceptible"]).any()
     ids, rows = read_results(sheet, contacts, options)
     day, person, result = rows.T
-    return TestTable(ids, person.astype(np.int32), day.astype(np.int32), result.astype(np.uint8), sheet.notes)
+    swab = np.full(len(rows), not (states or says_states))
+    return TestTable(
+        ids, person.astype(np.int32), day.astype(np.int32), result.astype(np.uint8), sheet.notes, swab
+    )
