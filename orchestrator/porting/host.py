@@ -1,11 +1,16 @@
-"""The Python phone behind the pipe: `python -m riskmesh.orchestrator.porting.host`."""
+"""The Python phone behind the pipe: `python -m riskmesh.orchestrator.porting.host`.
 
+With `--reference` it is the plain phone of `protocol/_reference`, and otherwise the compiled one.
+"""
+
+import argparse
 import sys
 from collections.abc import Callable
 from typing import Any
 
 from ...device import state
 from ...device.phone import Phone, Result
+from ...protocol._reference.phone import Phone as _ReferencePhone
 from ...protocol.rules import VERSION, Rules
 from . import pipe
 
@@ -63,12 +68,12 @@ class Server:
             raise ValueError("configure must come first")
         handle = _given(request, "phone", int)
         if op == "create":
-            self.phones[handle] = Phone(self.rules)
+            self.phones[handle] = self._create(self.rules)
         elif handle not in self.phones:
             raise ValueError(f"there is no phone {handle}")
         elif op == "restore":
             clock = _given(request, "day", int), _given(request, "round", int)
-            self.phones[handle] = state.restore(self.rules, _given(request, "state", bytes), *clock)
+            self.phones[handle] = self._restore(self.rules, _given(request, "state", bytes), *clock)
         else:
             return self._perform(self.phones[handle], request)
         return None
@@ -79,10 +84,32 @@ class Server:
             raise ValueError(f"unsupported version: this program speaks version {VERSION}")
         try:
             rules = Rules.from_map(_given(request, "rules", dict))
-            Phone(rules)
+            self._create(rules)
         except _CALLER_MISTAKES as error:
             raise ValueError(f"unsupported rules: {error}") from error
         self.rules = rules
+
+    def _create(self, rules: Rules) -> Any:
+        return Phone(rules)
+
+    def _restore(self, rules: Rules, data: bytes, day: int, round_number: int) -> Any:
+        return state.restore(rules, data, day, round_number)
+
+
+class _ReferenceServer(Server):
+    def __init__(self) -> None:
+        super().__init__(_perform_on_reference)
+
+    def _create(self, rules: Rules) -> Any:
+        return _ReferencePhone(rules)
+
+    def _restore(self, rules: Rules, data: bytes, day: int, round_number: int) -> Any:
+        return _ReferencePhone.restore(rules, data, day, round_number)
+
+
+def _perform_on_reference(phone: Any, request: dict[str, Any]) -> Any:
+    own_ways = {"marginals": phone.marginals, "save": phone.save}
+    return own_ways[request["op"]]() if request["op"] in own_ways else perform(phone, request)
 
 
 def _given(request: dict[str, Any], key: str, kind: type) -> Any:
@@ -118,5 +145,11 @@ def serve(server: Server) -> int:
     return 0
 
 
+def _main() -> int:
+    parser = argparse.ArgumentParser(description="Host phones on the pipe of docs/protocol.md.")
+    parser.add_argument("--reference", action="store_true", help="the plain Python phone, which has no FN")
+    return serve(_ReferenceServer() if parser.parse_args().reference else Server())
+
+
 if __name__ == "__main__":
-    sys.exit(serve(Server()))
+    sys.exit(_main())

@@ -1,0 +1,75 @@
+"""Between a method's numbers and a link's payloads: what is worth sending, and what hearing it changes.
+
+A message always holds the whole of what the sender now says of its days, never a difference, so a lost
+one is made good by the next.
+"""
+
+from ..rules import Rules
+from . import messages
+from .knowledge import Knowledge, Link, Pair, Rows, day_of, stamp_of
+from .methods import Method
+
+
+def receive(rules: Rules, method: Method, link: Link, stamp: int, payload: bytes) -> bool:
+    """Whether the payload was accepted. One that is not changes nothing."""
+    if stamp <= link.accepted:
+        return False
+    try:
+        numbers, acknowledged = messages.read(rules, method.form, day_of(stamp), payload)
+    except messages.Rejected:
+        return False
+    link.accepted = stamp
+    if acknowledged >= link.changed:
+        link.unacknowledged = False
+    if numbers and rules.acknowledge:
+        link.owes = True
+    for shared in link.days:
+        if shared.day in numbers:
+            new = numbers[shared.day]
+            # A sender that speaks only on change has done the damping already.
+            shared.heard = new if rules.messages == "lean" else method.damped(rules, shared.heard, new)
+    return True
+
+
+def send(known: Knowledge, method: Method, link: Link, fresh: Rows, round_number: int) -> bytes | None:
+    """The link's payload in this round, if it has one."""
+    rules, days = known.rules, [shared.day for shared in link.days]
+    if rules.delivery == "proximity" and known.today - 1 not in days:
+        return None
+    if rules.messages == "lean":
+        due = _due(rules, method, link, fresh, stamp_of(known.today, round_number))
+        days, fresh = (days, [shared.told for shared in link.days]) if due else ([], [])
+    elif messages.day_by_day(rules):
+        day = known.first + round_number
+        days, fresh = ([day], [fresh[days.index(day)]]) if day in days else ([], [])
+    owed, link.owes = link.owes, False
+    if days or owed or rules.cover:
+        return messages.write(rules, method.form, known.today, days, fresh, link.accepted)
+    return None
+
+
+def next_day(link: Link, today: int) -> None:
+    link.changed = stamp_of(today, 0)
+    if link.accepted < stamp_of(today - 1, 0):
+        link.accepted = 0
+
+
+def _due(rules: Rules, method: Method, link: Link, fresh: Rows, stamp: int) -> bool:
+    """Sending on change: whether the link sends its days."""
+    if _tell_if_changed(rules, method, link, [Pair(*row) for row in fresh]):
+        link.changed, link.unacknowledged = stamp, rules.acknowledge
+        return True
+    # An answer takes two rounds. Until one comes, no message goes without the numbers.
+    return link.unacknowledged and ((stamp - link.changed) % 2 == 0 or link.owes or rules.cover)
+
+
+def _tell_if_changed(rules: Rules, method: Method, link: Link, fresh: list[Pair]) -> bool:
+    days = list(zip(link.days, fresh, strict=True))
+    if sum(method.effect(rules, shared, new) for shared, new in days) <= rules.threshold:
+        return False
+    before = [shared.told for shared in link.days]
+    damped = [method.damped(rules, shared.told, new) for shared, new in days]
+    rounded = method.form.read(method.form.write(damped))
+    for shared, told in zip(link.days, rounded, strict=True):
+        shared.told = told
+    return rounded != before
