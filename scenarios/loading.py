@@ -2,14 +2,16 @@
 
 import copy
 import math
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
+from ._plain import fitted, number_types, scalar
 from .errors import InputError, nearest
 from .schema import Scenario
 from .tables.text import decode_text
@@ -104,11 +106,14 @@ def parse_setting(text: str) -> tuple[str, Any]:
 
 def parse_value(key: str, text: str) -> Any:
     """A TOML value. Text needs no quotes, and stays text where the key takes nothing else."""
+    field = all_keys().get(key)
+    if field and number_types(field.annotation) and re.fullmatch(r"[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?", text):
+        return _fitted(key, float(text))  # such as .5, which TOML has not
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return {"true": True, "false": False}.get(text.lower(), text) if not _takes_text(key) else text
-    return text if _takes_text(key) and not isinstance(value, str) else value
+    return text if _takes_text(key) and not isinstance(value, str) else _fitted(key, value)
 
 
 def all_keys(model: type[BaseModel] = Scenario, prefix: str = "") -> dict[str, Any]:
@@ -120,6 +125,23 @@ def all_keys(model: type[BaseModel] = Scenario, prefix: str = "") -> dict[str, A
         else:
             keys[prefix + name] = field
     return keys
+
+
+def _fitted(key: str, value: Any) -> Any:
+    if key.startswith("world.options"):
+        return str(value) if isinstance(value, Path) else scalar(value)
+    field = all_keys().get(key)
+    return fitted(value, field and field.annotation)
+
+
+def _plain_grid(grid: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Values to vary, as the scenarios will hold them and as results can store them."""
+    for key, values in grid.items():
+        if isinstance(values, str | Mapping) or not isinstance(scalar(values), Iterable):
+            raise InputError(
+                f"the values to vary {key} over are {values!r}; give a list, such as [{values!r}]"
+            )
+    return {key: [_fitted(key, value) for value in values] for key, values in grid.items()}
 
 
 def _takes_text(key: str) -> bool:
@@ -136,10 +158,10 @@ def _overridden(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
             inner = inner.setdefault(section, {})
             if not isinstance(inner, dict):
                 raise InputError(f"cannot set {key}: {section} is a value, not a table")
-        inner[name] = str(value) if isinstance(value, Path) else value
+        inner[name] = value if key.partition(".")[0] == "vary" else _fitted(key, value)
     if isinstance(table.get("vary"), dict):
         # Setting a key settles it, even if the scenario would have varied it.
-        table["vary"] = {key: values for key, values in table["vary"].items() if key not in overrides}
+        table["vary"] = _plain_grid({k: values for k, values in table["vary"].items() if k not in overrides})
     _anchor_files(table, Path.cwd())
     return table
 
