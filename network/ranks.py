@@ -7,13 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 Item = TypeVar("Item")
-_LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+"""Open MPI's, MPICH's and srun's. Under Slurm, mpiexec starts its daemons with srun, whose count its ranks
+inherit: so srun's comes last."""
 
 
 class Ranks:
     """A single process."""
 
     rank, size = 0, 1
+    _on_node = 1
+    """How many ranks share this one's memory."""
 
     def bounds(self, phones: int) -> NDArray[np.int64]:
         """Rank r holds phones `bounds[r]` to `bounds[r + 1]`."""
@@ -47,6 +51,9 @@ class MpiRanks(Ranks):
         self._world: Any = MPI.COMM_WORLD
         self._large: Any = pkl5.Intracomm(self._world)  # for items beyond 2 GiB
         self.rank, self.size = self._world.Get_rank(), self._world.Get_size()
+        node = self._world.Split_type(MPI.COMM_TYPE_SHARED)
+        self._on_node = node.Get_size()
+        node.Free()
 
     def exchange(self, outgoing: list[Item]) -> list[Item]:
         return self._large.alltoall(outgoing)

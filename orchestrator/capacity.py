@@ -1,29 +1,38 @@
 """Whether a scenario fits in memory, before any of it is built."""
 
-import os
+import math
 import sys
-from pathlib import Path
+from collections.abc import Sequence
 
+import numpy as np
 import psutil
 
 from ..protocol.book import DAY, LIKELIHOODS, LINK
 from ..scenarios.errors import InputError
 from ..scenarios.schema import Scenario
+from ..scenarios.worlds.base import Contacts
 from ..scenarios.worlds.registry import world_class
+from . import _cgroups
 from .deployment import window_of
+from .parallel import _ranks_on_node
 
 _PROGRAM_BYTES = 350e6
 """Python, numba and the compiled kernels."""
 _PHONE_BYTES, _PHONE_LINK_BYTES = 7000, 290
 """A phone's task and objects; a link's keys and addresses."""
 _MOST_CONTACT_DAYS = 2**31
-_LOCAL_RANKS = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE", "SLURM_NTASKS_PER_NODE")
 
 
 def estimate(scenario: Scenario, ranks: int = 1) -> float:
     """The peak bytes of one process. Every rank builds the whole world, and holds its share of phones."""
-    people, window = scenario.world.people, min(window_of(scenario), scenario.days)
-    daily, links, world = _footprint(scenario, window)
+    window = min(window_of(scenario), scenario.days)
+    return _estimate(scenario, scenario.world.people, window, _footprint(scenario, window), ranks)
+
+
+def _estimate(
+    scenario: Scenario, people: int, window: int, footprint: tuple[float, float, float], ranks: int
+) -> float:
+    daily, links, world = footprint
     shared = world + 250 + 40 * daily
     if not window:
         return _PROGRAM_BYTES + people * shared
@@ -41,7 +50,7 @@ def estimate(scenario: Scenario, ranks: int = 1) -> float:
 
 def check_memory(scenario: Scenario, ranks: int = 1, jobs: int = 1) -> None:
     """`ranks` share one run; `jobs` runs go on at once."""
-    local = next((int(os.environ[name]) for name in _LOCAL_RANKS if os.environ.get(name, "").isdigit()), 1)
+    local = _ranks_on_node()
     needed, room, people = estimate(scenario, ranks) * jobs * local, available_memory(), scenario.world.people
     window = min(window_of(scenario), scenario.days)
     if needed > room:
@@ -62,13 +71,43 @@ def check_memory(scenario: Scenario, ranks: int = 1, jobs: int = 1) -> None:
         )
 
 
+def _check_contacts(
+    scenario: Scenario, people: int, window: int, days: Sequence[Contacts], source: str
+) -> None:
+    """The same for inference, whose contacts are known: by the busiest window among them."""
+    window = max(min(window, len(days)), 1)
+    before = np.cumsum([0, *map(len, days), 0])
+    in_window = before[window:] - before[:-window]
+    start, pair_days = int(in_window.argmax()), int(in_window.max())
+    keys = np.sort(np.concatenate([[-1], *(day.keys() for day in days[start : start + window])]))
+    daily, links = 2 * pair_days / people / window, 2 * np.count_nonzero(np.diff(keys)) / people
+    # Beside the phones: the contacts, three copies of the marginals, and the answer's rows.
+    held = 32 * int(before[-1]) / people + 72 * (window + 1) + 600
+    needed = _estimate(scenario, people, window, (daily, float(links), held), 1)
+    if needed > (room := available_memory()):
+        remedies = ['set engine = "arrays"'] * (scenario.engine == "phones")
+        remedies += ["shorten the window", "give fewer people or contacts"]
+        raise InputError(
+            f"{source} needs about {needed / 1e9:,.1f} GB of memory for {people:,} people, "
+            f"and {room / 1e9:,.1f} GB are available: {', or '.join(remedies)}"
+        )
+
+
 def available_memory() -> int:
-    """What the machine has free, within a container's limit."""
-    room = psutil.virtual_memory().available + psutil.Process().memory_info().rss
-    for limit in Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        if os.access(limit, os.R_OK) and (text := limit.read_text().strip()).isdigit():
-            room = min(room, int(text))
-    return room
+    """What the machine has free for this job, within the limits of its container or batch system."""
+    held = psutil.Process().memory_info().rss * _ranks_on_node()
+    room = min(psutil.virtual_memory().available + held, _cgroups.memory_room(held))
+    return int(min(room, _address_space() * _ranks_on_node()))
+
+
+def _address_space() -> float:
+    """`ulimit -v`, which is how some batch systems limit each process."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
 def peak_memory() -> int:

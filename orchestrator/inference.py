@@ -16,6 +16,8 @@ from ..scenarios.tables.contacts import read_contacts
 from ..scenarios.tables.results import read_tests
 from ..scenarios.worlds.base import Contacts
 from ..scenarios.worlds.disease import sir_disease
+from ._unused import unused_in_inference
+from .capacity import _check_contacts
 from .cases import read_case
 from .deployment import rules_of
 from .engines.base import Engine, Setup
@@ -51,13 +53,17 @@ def infer_case(
     overrides = overrides or {}
     scenario = _scenario({}, overrides, _CASE_KEYS, "a case file, which holds its own model", rounds)
     case = read_case(Path(path))
+    _check_contacts(scenario, case.people, case.rules["window"], case.contacts, str(path))
+    method = scenario.policy.model_copy(update={"strategy": case.rules["method"]})
+    unused = unused_in_inference(scenario.model_copy(update={"policy": method}), overrides)
+    head = {"format": 1} | ({"notes": unused} if unused else {})
     if case.rules["method"] != "bp":
         if rounds is not None:
             raise InputError("--rounds is for BP; mean field and tracing are exact after a fixed number")
         answer = run_async(
             _infer, scenario, Rules(**case.rules), case.people, case.contacts, case.results, None, 0.0
         )
-        return {"format": 1, **{key: answer[key] for key in ("method", "engine", "risk", "rounds", "bytes")}}
+        return {**head, **{key: answer[key] for key in ("method", "engine", "risk", "rounds", "bytes")}}
 
     attempts = (
         _ATTEMPTS
@@ -76,7 +82,7 @@ def infer_case(
     del answer["score"]
     converged = answer["change"] <= _CASE_TOLERANCE
     return {
-        "format": 1,
+        **head,
         **answer,
         "converged": converged,
         "risk": marginals[:, -1, 1].tolist(),
@@ -109,6 +115,7 @@ def infer_tables(
     days = [
         Contacts(table.first[on], table.second[on], strengths[on]) for on in map(table.on, range(first, end))
     ]
+    _check_contacts(scenario, people, rules.window, days, str(contacts))
     results = np.zeros(len(tested), RESULT)
     results["person"], results["day"], results["outcome"] = tested.person, tested.day - first, tested.result
     of_state, of_swab = (
@@ -138,6 +145,7 @@ def infer_tables(
     ]
     date = table.axis.date_of(end)
     about = {"day": end, "date": date and date.isoformat(), "notes": [*table.notes, *tested.notes]}
+    about["notes"] += unused_in_inference(scenario, overrides or {})
     if iterative:
         about |= {"prior": rules.seed_probability, "self_infection": rules.self_infection}
         about["notes"].append(
@@ -203,7 +211,7 @@ async def _infer(
 async def _converge(engine: Engine, most_rounds: int, tolerance: float) -> dict[str, Any]:
     marginals, done, changes = await engine.marginals(), 0, [1.0]
     while done < most_rounds and changes[-1] > tolerance:
-        end = min(done + _ROUNDS_BETWEEN_CHECKS, most_rounds)
+        end = min(done + _ROUNDS_BETWEEN_CHECKS, int(most_rounds))
         await engine.exchange(range(done, end))
         before, marginals, done = marginals, await engine.marginals(), end
         changes.append(float(abs(marginals - before).max()))

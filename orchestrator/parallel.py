@@ -30,7 +30,9 @@ def job_ranks() -> Ranks:
         ) from error
     if ranks.size != size:
         raise InputError(
-            f"started as {size} ranks, but MPI sees {ranks.size}: use the launcher of mpi4py's own MPI"
+            f"started as {size} ranks, but MPI sees {ranks.size}: use the launcher of mpi4py's own MPI, or "
+            "give srun that MPI's --mpi (see `srun --mpi=list`). To run alone in a shell that srun started, "
+            "unset SLURM_STEP_NUM_TASKS and PMI_SIZE"
         )
     return ranks
 
@@ -38,6 +40,11 @@ def job_ranks() -> Ranks:
 def started_ranks() -> Ranks:
     """`job_ranks` if MPI is up, without starting it."""
     return job_ranks() if job_ranks.cache_info().currsize else Ranks()
+
+
+def _ranks_on_node() -> int:
+    """How many processes of the job share this machine's memory and cores."""
+    return started_ranks()._on_node
 
 
 def agreed(ranks: Ranks, work: Callable[[], Answer]) -> Answer:

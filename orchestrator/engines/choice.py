@@ -1,9 +1,11 @@
 """Starts the engine that a scenario asks for, or refuses by name what that engine cannot do."""
 
+import math
 import os
+import warnings
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager, suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +14,9 @@ import trio
 from ...scenarios import chance
 from ...scenarios.errors import InputError
 from ...scenarios.schema import Scenario
+from .._cgroups import cpu_quota
 from ..deployment import custom_strategy
+from ..parallel import _ranks_on_node
 from .base import Engine, Setup
 from .hosts import Host, PythonHost
 
@@ -44,13 +48,15 @@ def check_engine(scenario: Scenario, external: Sequence[str], ranks: int) -> Non
 
 
 def thread_count() -> int:
-    """Threads for the arrays engine: RISKMESH_THREADS or NUMBA_NUM_THREADS, or every core we may use."""
+    """Threads for the arrays engine: RISKMESH_THREADS or NUMBA_NUM_THREADS, or our share of the cores."""
     for name in "RISKMESH_THREADS", "NUMBA_NUM_THREADS":
         if text := os.environ.get(name):
             if not text.isdigit() or not int(text):
                 raise InputError(f"{name} is {text!r}; it should be a whole number from 1")
             return int(text)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
+    return max(min(allowed, math.ceil(min(cores, cpu_quota())) // _ranks_on_node()), 1)
 
 
 @asynccontextmanager
@@ -92,11 +98,44 @@ async def open_engine(
 
 
 def run_async(work: Callable[..., Coroutine[Any, Any, Answer]], *arguments: Any) -> Answer:
-    """`trio.run`, raising a failure as itself and not inside the groups that nurseries wrap it in."""
+    """`trio.run`, raising a failure as itself and not inside the groups that nurseries wrap it in.
+
+    It blocks, also when it is called from a running trio or asyncio loop.
+    """
     try:
-        return trio.run(work, *arguments)
+        if _inside_trio():
+            return _run_in_thread(work, arguments)
+        with warnings.catch_warnings():
+            # An asyncio loop around us cannot run until we return, and then gets its signals back.
+            warnings.filterwarnings("ignore", "It looks like Trio's signal handling", RuntimeWarning)
+            return trio.run(work, *arguments)
     except BaseExceptionGroup as group:
         error: BaseException = group
         while isinstance(error, BaseExceptionGroup):
             error = error.exceptions[0]
         raise error from error.__cause__
+
+
+def _inside_trio() -> bool:
+    try:
+        trio.lowlevel.current_trio_token()
+    except RuntimeError:
+        return False
+    return True
+
+
+def _run_in_thread(work: Callable[..., Coroutine[Any, Any, Answer]], arguments: Sequence[Any]) -> Answer:
+    """A thread holds one trio run at most. If the caller is interrupted, the work is cancelled."""
+    scope, tokens = trio.CancelScope(), []
+
+    async def cancellable() -> Any:
+        tokens.append(trio.lowlevel.current_trio_token())
+        with scope:
+            return await work(*arguments)
+
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            return thread.submit(trio.run, cancellable).result()
+        finally:
+            with suppress(IndexError, trio.RunFinishedError):
+                tokens[0].run_sync_soon(scope.cancel)
