@@ -53,8 +53,26 @@ def unused_in_inference(scenario: Scenario, given: Iterable[str]) -> list[str]:
     return [_sentence(key, found[1], False) for key, found in unmet.items() if found]
 
 
-def applies(key: str, scenario: Scenario) -> bool:
-    """Whether a run of this scenario reads the key."""
+def applying(settings: Sequence[dict[str, Any]], scenarios: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """For labels: of each group's settings, those that its scenario reads. A key that no group reads is all
+    that tells some apart, so it stays, and is marked.
+    """
+    read = [
+        {key for key in chosen if _applies(key, scenario)}
+        for chosen, scenario in zip(settings, map(Scenario.model_validate, scenarios), strict=True)
+    ]
+    ever = set().union(*read)
+    return [
+        {
+            key: value if key in keys else f"{value} (unused)"
+            for key, value in chosen.items()
+            if key in keys or key not in ever
+        }
+        for chosen, keys in zip(settings, read, strict=True)
+    ]
+
+
+def _applies(key: str, scenario: Scenario) -> bool:
     return not _unmet(IN_A_RUN.get(key, ()), scenario)
 
 
@@ -83,7 +101,7 @@ def _innocent(scenario: Scenario, key: str) -> bool:
     if FROM_THE_FILE in IN_A_RUN[key]:
         return inherited or _people_recorded(scenario) in (None, scenario.world.people)
     return inherited and any(
-        applies(key, with_overrides(scenario, {"policy.strategy": name})) for name in BUILT_IN
+        _applies(key, with_overrides(scenario, {"policy.strategy": name})) for name in BUILT_IN
     )
 
 

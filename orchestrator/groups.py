@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from ._measured import mean_sent
+from ._unused import applying
 from .statistics import mean_interval, ratio_interval
-from .traffic import BYTE_COLUMNS
 
 STRATEGY = "policy.strategy"
 
 
 def label(settings: dict[str, Any]) -> str:
-    """Such as `bp, loss 0.3`."""
+    """Such as `bp, loss 0.3`. Stored comparisons name their runs' folders by it."""
     parts = []
     for key, value in settings.items():
         text = str(value).lower() if isinstance(value, bool) else str(value)
@@ -26,26 +27,24 @@ def summarise(settings: list[dict[str, Any]], runs: list[dict[str, Any]]) -> lis
     def values(group: int, key: str) -> np.ndarray:
         return np.array([run[key] for run in runs[group * seeds : (group + 1) * seeds]])
 
+    labels = [*map(label, applying(settings, [run["scenario"] for run in runs[::seeds]]))]
     groups = []
     for group, chosen in enumerate(settings):
         baseline, infected = _baseline(settings, chosen), values(group, "ever_infected")
         tested = values(group, "ranked_tests").sum()
         groups.append(
             {
-                "label": label(chosen),
+                "label": labels[group],
                 "settings": chosen,
                 "runs": list(range(group * seeds, (group + 1) * seeds)),
                 **{key: mean_interval(values(group, key)) for key in ("ever_infected", "peak_infected")},
-                "baseline": label(settings[baseline]),
+                "baseline": labels[baseline],
                 "averted": mean_interval(values(baseline, "ever_infected") - infected),
                 "infections_relative": ratio_interval(infected, values(baseline, "ever_infected")),
                 "test_yield": float(values(group, "ranked_positives").sum() / tested) if tested else None,
                 "quarantine_person_days": mean_interval(values(group, "quarantine_person_days")),
                 **{
-                    key: {
-                        name: float(np.mean([run[name] for run in values(group, key)]))
-                        for name in BYTE_COLUMNS
-                    }
+                    key: mean_sent(runs[group * seeds : (group + 1) * seeds], key)
                     for key in ("bytes_per_phone_day", "bytes_per_pair_day")
                 },
                 "cpu_seconds": float(values(group, "cpu_seconds").mean()),

@@ -59,8 +59,9 @@ def ratio_interval(values: ArrayLike, baseline: ArrayLike) -> dict[str, float | 
     return {"mean": ratio, "low": low, "high": high}
 
 
-def spread(values: Floats) -> dict[str, float]:
-    """Mean, median, 99th percentile and maximum; all 0 if there are no values."""
-    sample = values if len(values) else np.zeros(1)
-    median, p99 = np.quantile(sample, [0.5, 0.99]).tolist()
-    return {"mean": float(sample.mean()), "median": median, "p99": p99, "max": float(sample.max())}
+def spread(values: Floats) -> dict[str, float | None]:
+    """Mean, median, 99th percentile and maximum; all None if there are no values."""
+    if not len(values):
+        return dict.fromkeys(("mean", "median", "p99", "max"))
+    median, p99 = np.quantile(values, [0.5, 0.99]).tolist()
+    return {"mean": float(values.mean()), "median": median, "p99": p99, "max": float(values.max())}

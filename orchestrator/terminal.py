@@ -12,6 +12,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from ._measured import ABSENT, caveat, days_metered, mean_sent
+
 
 def printable(text: object) -> str:
     """Users' text must not steer the terminal."""
@@ -49,11 +51,13 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: i
     Console(width=None if sys.stdout.isatty() else 200).print(table)
 
 
-def size(count: float) -> str:
+def size(count: float | None) -> str:
+    if count is None:
+        return ABSENT
     for unit, scale in ("GB", 1e9), ("MB", 1e6), ("kB", 1e3):
         if count >= scale:
             return f"{count / scale:.1f} {unit}"
-    return f"{count:.0f} B"
+    return f"{count:.1g} B" if 0 < count < 1 else f"{count:.0f} B"
 
 
 def print_run(summary: dict[str, Any]) -> None:
@@ -68,9 +72,12 @@ def print_run(summary: dict[str, Any]) -> None:
     print_table(("", ""), rows, left=2)
     if summary["phones"]:
         print()
-        sent = (("a phone", summary["bytes_per_phone_day"]), ("a pair", summary["bytes_per_pair_day"]))
+        sent = ((f"a {who}", mean_sent([summary], f"bytes_per_{who}_day")) for who in ("phone", "pair"))
         header = ("Sent a day by", "Payload", "Sealed", "On air", "Handshake")
         print_table(header, ((who, *map(size, counts.values())) for who, counts in sent))
+        if summary["traffic"]["days"]:
+            short = caveat([summary])
+            print(f"Days averaged: {days_metered([summary])}." + f" The run {short}." * bool(short))
 
 
 def print_comparison(summary: dict[str, Any]) -> None:
@@ -78,6 +85,8 @@ def print_comparison(summary: dict[str, Any]) -> None:
         mean, high = value["mean"] or 0, value["high"]
         return f"{mean:,.0f}" if high is None else f"{mean:,.0f} ± {high - mean:,.0f}"
 
+    # Groups with one label differ only in settings that they do not read.
+    groups = {group["label"]: group for group in summary["groups"]}.values()
     header = (
         "Run",
         "Ever\ninfected",
@@ -97,11 +106,18 @@ def print_comparison(summary: dict[str, Any]) -> None:
             size(group["bytes_per_phone_day"]["sealed"]),
             f"{group['cpu_seconds']:.1f}",
         )
-        for group in summary["groups"]
+        for group in groups
     )
     print_table(header, rows)
     if summary["seeds"] > 1:
         print(f"Means of {summary['seeds']} seeds, ± a 95 % interval.")
+    cut_short: dict[tuple[str, str], list[str]] = {}
+    for group in groups:
+        runs = [summary["runs"][number] for number in group["runs"]]
+        if short := caveat(runs):
+            cut_short.setdefault((short, days_metered(runs)), []).append(group["label"])
+    for (short, days), labels in cut_short.items():
+        print(printable(f"{'; '.join(labels)}: a run {short}. Days averaged for bytes: {days}."))
 
 
 def print_frame(frame: dict[str, Any]) -> None:

@@ -19,12 +19,31 @@ BYTE_COLUMNS = ("payload", "sealed", "on_air", "handshake")
 _PAIR_TABLE = ("keys", "last_met", "rows")
 
 
+class _EarlyMeter(Meter):
+    """For a run that may end on any day: it counts from the start, and anew from each of `better_days`."""
+
+    better_days: tuple[int, ...] = ()
+
+    def start_day(self, day: int) -> None:
+        if day in self.better_days:
+            self.by_phone[:] = self.by_pair[:] = self.pair_days[:] = 0
+            self.days = self.all_pair_days = 0
+        self.first_day = day - self.days
+        super().start_day(day)
+
+
 def new_meter(scenario: Scenario, people: int, window: int) -> Meter:
-    """It counts the days on which the protocol runs with a full window, or else all on which it runs."""
+    """It counts the days on which the protocol runs with a full window, or else all on which it runs, or
+    else all.
+    """
     start = scenario.policy.start_day
     first_day = next((day for day in (max(start, window), start) if day < scenario.days), 0)
     pairs = PairTable(window, stride=-(-people // scenario.output.pair_people))
-    return Meter(people, pairs, ENVELOPE_BYTES, scenario.network.packet_bytes, first_day)
+    kind = _EarlyMeter if scenario.stop_when_over else Meter
+    meter = kind(people, pairs, ENVELOPE_BYTES, scenario.network.packet_bytes, first_day)
+    if isinstance(meter, _EarlyMeter):
+        meter.better_days = (start, first_day)
+    return meter
 
 
 def collect(meter: Meter, ranks: Ranks) -> None:
@@ -73,17 +92,23 @@ def summary(meter: Meter, users: Mask, window: int) -> dict[str, Any]:
     totals, phone_days = meter.by_phone.sum(axis=0), meter.days * int(users.sum())
     linked = meter.pair_days > 0
 
-    def means(days: int) -> dict[str, float]:
-        return {name: float(totals[COLUMNS.index(name)] / days) if days else 0.0 for name in BYTE_COLUMNS}
+    silent = not window or not users.any()  # with no phones, nothing is sent: that is known
 
-    def spreads(counts: Counts, chosen: Mask, days: Any, skip: str = "") -> dict[str, dict[str, float]]:
+    def means(days: int) -> dict[str, float | None]:
+        unknown = 0.0 if silent else None
+        return {name: float(totals[COLUMNS.index(name)] / days) if days else unknown for name in BYTE_COLUMNS}
+
+    def spreads(counts: Counts, chosen: Mask, days: Any, skip: str = "") -> dict[str, Any]:
         return {
-            name: spread(counts[chosen, column] / days) for column, name in enumerate(COLUMNS) if name != skip
+            name: spread(np.zeros(1) if silent else counts[chosen, column] / days)
+            for column, name in enumerate(COLUMNS)
+            if name != skip
         }
 
     return {
         "bytes_per_phone_day": means(phone_days),
         "bytes_per_pair_day": means(meter.all_pair_days),
+        "days_averaged": [meter.first_day, meter.first_day + meter.days - 1] if meter.days else None,
         "messages": dict(meter.fates),
         "traffic": {
             "days": meter.days,

@@ -10,11 +10,13 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.image import imread
 
 from riskmesh.orchestrator import api, groups
-from riskmesh.orchestrator.report import canvas, figures
+from riskmesh.orchestrator.report import canvas, figures, tables
 from riskmesh.orchestrator.report.pages import write_report
+from riskmesh.orchestrator.report.series import series_of
 from riskmesh.orchestrator.results import Comparison, Run
 
 SMALL = {
@@ -238,3 +240,38 @@ def test_users_text_stays_text(run, tmp_path, caplog):
         text = svg_text(base64.b64decode(image))
         assert all(text.count(words) >= 2 for words in HOSTILE[1:])
         assert HOSTILE[0] in text
+
+
+def test_labels_name_only_what_applies(run):
+    varied = {"policy.strategy": ["none", "mf", "bp"], "bp.messages": ["compact", "lean"]}
+    comparison = grid(run, varied)
+    named = [group["label"] for group in comparison.summary["groups"]]
+    assert named == ["none", "none", "mf", "mf", "bp, compact", "bp, lean"]
+    series = series_of(comparison)
+    assert [one.label for one in series] == ["none", "none", "mf", "mf", "bp (compact)", "bp (lean)"]
+    rows = tables.infections(comparison, series).rows
+    assert [row[0].text for row in rows] == ["none", "mf", "bp (compact)", "bp (lean)"]
+    # Folders of stored comparisons are named by this.
+    assert groups.label(comparison.summary["groups"][3]["settings"]) == "mf, lean"
+
+
+def test_a_key_that_no_run_reads_still_tells_rows_apart(run):
+    named = [group["label"] for group in grid(run, {"mf.tau": [1, 2]}).summary["groups"]]
+    assert named == ["tau 1 (unused)", "tau 2 (unused)"]
+
+
+@pytest.mark.parametrize("curve", [[3, 5, 9, 7, 4], [1, 30, 9000, 40, 0], [4]], ids=str)
+def test_curves_that_coincide_can_all_be_seen(run, curve):
+    names = ["none", "random", "tracing", "mf", "bp"]
+    figure = api.plot(grid(run, {"policy.strategy": names}, [curve]))
+    figure.legends[0].remove()
+    pixels = np.round(255 * imread(io.BytesIO(canvas.rendered(figure, "png")))[..., :3])
+    for name in names:
+        wanted = np.round(255 * np.array(to_rgb(canvas.COLOURS[name])))
+        assert (abs(pixels - wanted).max(axis=2) <= 2).sum() > (200 if len(curve) > 1 else 5), name
+
+
+def test_curves_that_part_keep_their_width(run):
+    comparison = grid(run, {"policy.strategy": ["mf", "bp"]}, [[3, 5, 9, 7]])
+    comparison.runs[1].daily["I"] = [3, 5, 4, 2]
+    assert {line.get_linewidth() for line in lines(api.plot(comparison).axes[0]).values()} == {1.8}

@@ -127,4 +127,21 @@ def test_keys_called_idle_leave_a_run_as_it_was(changes):
     idle = {key: value for key, value in OTHER_VALUES.items() if key in named(plain, {key: [value]})}
     assert len(idle) > 15
     before, after = api.run(plain), api.run(plain, idle)
+    if not before.summary["phones"]:  # a share of no pairs
+        del (
+            before.summary["traffic"]["share_of_pairs_listed"],
+            after.summary["traffic"]["share_of_pairs_listed"],
+        )
     assert (outcome(before.summary), before.daily) == (outcome(after.summary), after.daily)
+
+
+def test_infer_notes_the_keys_that_it_does_not_read(tmp_path):
+    (tmp_path / "met.csv").write_text("day,i,j\n0,a,b\n1,b,c\n")
+    (tmp_path / "tests.csv").write_text("person,day,result\na,1,positive\n")
+    files, read = (tmp_path / "met.csv", tmp_path / "tests.csv"), {STRATEGY: "mf", "world.match_case": True}
+    idle = {"bp.tempering": 0.2, "world.scale": 2.0, "epidemic.patients_zero": 1, "world.repeat": False}
+    idle |= {"epidemic.symptom_delay": 0, "policy.false_positive_rate": 0.4}
+    plain, noted = api.infer_tables(*files, read), api.infer_tables(*files, read | idle)
+    assert [note.split()[1] for note in noted["notes"] if note not in plain["notes"]] == list(idle)
+    assert noted["risk"] == plain["risk"]
+    assert not any("does nothing" in note for note in plain["notes"])

@@ -1,5 +1,6 @@
 """The figures of a run or a comparison."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..results import Comparison, Run
 from . import canvas
+from ._overlap import uncover
 from .canvas import GUIDE, Pen, styled
 from .series import Series, Summary, daily_auc, extent_of, infected, pooled_calibration, series_of, title_of
 
@@ -57,6 +59,7 @@ def epidemic_curves(results: Run | Comparison) -> Figure:
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     canvas.plain_ticks(axes.yaxis)
     _day_axis(axes, longest)
+    uncover(figure)
     return figure
 
 
@@ -90,6 +93,7 @@ def _calibration(series: list[Series], title: str, subtitle: str) -> Figure:
     canvas.plain_ticks(axes.yaxis)
     if len(figure.axes) > 1:
         axes.set_xticks([tick for tick in (1e-4, 1e-2, 1) if tick >= floor])
+    uncover(figure)
     return figure
 
 
@@ -103,17 +107,24 @@ def _auc(series: list[Series], title: str) -> Figure:
         axes.axhline(0.5, **GUIDE)
     figure.axes[0].set_ylim(min(0.45, *(values.min() - 0.02 for values in curves)), 1.02)
     _day_axis(figure.axes[0], max(values.shape[1] for values in curves))
+    uncover(figure)
     return figure
 
 
 @styled()
 def _averted(results: Comparison, series: list[Series]) -> Figure:
     pairs = zip(series, results.summary["groups"], strict=True)
-    rows = [(one, group["averted"]) for one, group in pairs if group["label"] != group["baseline"]]
+    compared = {
+        (one.label, group["baseline"]): (one, group["averted"])
+        for one, group in pairs
+        if group["label"] != group["baseline"]
+    }
+    rows, uses = list(compared.values()), Counter(label for label, _ in compared)
+    names = [label + f" against {baseline}" * (uses[label] > 1) for label, baseline in compared]
     shown, subtitle = rows[: canvas.MOST_LINES], extent_of(series)
     if len(shown) < len(rows):
         subtitle += f"; {len(shown)} of {len(rows):,} settings shown"
-    labels = [canvas.plain(one.label, 36, 3) for one, _ in shown]
+    labels = [canvas.plain(name, 36, 3) for name in names[: len(shown)]]
     row_height = 0.14 + 0.16 * max((label.count("\n") + 1 for label in labels), default=1)
     figure = canvas.new_sheet(6.0, max(0.8 + row_height * len(shown), 2.0), title_of(results), subtitle)
     axes, pens = figure.add_subplot(), canvas.pens(series)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._unused import applying
 from ..groups import STRATEGY
 from ..results import Comparison, Run
 from ..simulation import CALIBRATION_EDGES
@@ -18,7 +19,7 @@ Values = NDArray[np.float64]
 @dataclass(frozen=True)
 class Series:
     label: str
-    """Tells it from every other series."""
+    """Its strategy, and the varied settings that it reads."""
     line: str
     """Tells it from the others in its panel."""
     panel: tuple[str, ...]
@@ -45,14 +46,17 @@ def series_of(results: Run | Comparison) -> list[Series]:
         return [Series(name, name, (), [results])]
     varied = [key for key, values in results.summary["varied"].items() if len(values) > 1]
     endings = Counter(key.rpartition(".")[2] for key in varied)
-    series = []
-    for group in results.summary["groups"]:
+    groups, series = results.summary["groups"], []
+    scenarios = [results.runs[group["runs"][0]].summary["scenario"] for group in groups]
+    chosen = [{key: group["settings"][key] for key in varied if key != STRATEGY} for group in groups]
+    for group, scenario, settings, read in zip(
+        groups, scenarios, chosen, applying(chosen, scenarios), strict=True
+    ):
         runs = [results.runs[number] for number in group["runs"]]
-        scenario = runs[0].summary["scenario"]
-        settings = {key: group["settings"][key] for key in varied if key != STRATEGY}
         words = {key: _setting(key, value, endings) for key, value in settings.items()}
         in_name = f"{scenario['policy']['strategy']}.messages"
-        label = ", ".join([_strategy_name(scenario, settings), *(words[k] for k in words if k != in_name)])
+        others = (_setting(key, value, endings) for key, value in read.items() if key != in_name)
+        label = ", ".join([_strategy_name(scenario, settings), *others])
         if STRATEGY in varied:
             series.append(Series(label, _strategy_name(scenario, {}), tuple(words.values()), runs))
         else:

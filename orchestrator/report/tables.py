@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from .._measured import ABSENT, days_metered, mean_sent, metered
 from ..results import Comparison
 from ..terminal import size
 from .series import Series, Summary
 
-_ABSENT = "–"
 _BYTES = {"payload": "Payload", "sealed": "Sealed", "on_air": "On air", "handshake": "Handshake"}
 _SPREAD = {"mean": "Mean", "median": "Median", "p99": "99th percentile", "max": "Maximum"}
 _FATES = ("sent", "replayed", "delivered", "lost", "rejected")
@@ -35,16 +35,18 @@ class Table(NamedTuple):
 
 
 def _table(header: Sequence[str], rows: Iterable[Iterable[Cell | str]]) -> Table:
-    return Table(header, [[Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows])
+    """Settings that differ only in keys which they do not read give one row."""
+    cells = (tuple(Cell(cell) if isinstance(cell, str) else cell for cell in row) for row in rows)
+    return Table(header, [list(row) for row in dict.fromkeys(cells)])
 
 
 def _count(value: float) -> str:
     text = f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 1 if abs(value) >= 1 else 2) + 0.0:g}"
-    return text.replace("-", "−")
+    return (f"{value:.1g}" if text == "0" and value else text).replace("-", "−")
 
 
 def _percent(value: float | None) -> str:
-    return _ABSENT if value is None else f"{round(value, 3) + 0.0:.1%}".replace("-", "−")
+    return ABSENT if value is None else f"{round(value, 3) + 0.0:.1%}".replace("-", "−")
 
 
 def _seconds(value: float) -> str:
@@ -55,7 +57,7 @@ def _seconds(value: float) -> str:
 
 def _interval(value: dict[str, Any], show: Callable[[float], str] = _count, least: float = 0) -> Cell:
     if value["mean"] is None:
-        return Cell(_ABSENT)
+        return Cell(ABSENT)
     ends = "" if value["low"] is None else f"{show(max(value['low'], least))} to {show(value['high'])}"
     return Cell(show(value["mean"]), ends)
 
@@ -64,9 +66,13 @@ def _mean(series: Series, key: str) -> float:
     return fmean(run[key] for run in series.summaries)
 
 
-def _pooled(spreads: list[dict[str, float]]) -> list[float]:
+def _pooled(spreads: list[dict[str, Any]], show: Callable[[float], str]) -> list[str]:
     """The seeds' mean of each statistic, but the largest of their maxima."""
-    return [(max if name == "max" else fmean)([spread[name] for spread in spreads]) for name in _SPREAD]
+    known = [spread for spread in spreads if spread["max"] is not None]
+    return [
+        show((max if name == "max" else fmean)([spread[name] for spread in known])) if known else ABSENT
+        for name in _SPREAD
+    ]
 
 
 def headlines(run: Summary) -> dict[str, Cell]:
@@ -90,7 +96,7 @@ def infections(results: Comparison, series: list[Series]) -> Table:
     for one, group in zip(series, groups, strict=True):
         row = [one.label, _interval(group["ever_infected"]), _interval(group["peak_infected"])]
         if group["label"] == group["baseline"]:
-            rows.append([*row, _ABSENT, _ABSENT, "is the baseline"])
+            rows.append([*row, ABSENT, ABSENT, "is the baseline"])
         else:
             relative = _interval(group["infections_relative"], _percent)
             rows.append(
@@ -121,10 +127,10 @@ def testing(results: Comparison | None, series: list[Series]) -> Table:
 
 def mean_bytes(series: list[Series], key: str) -> Table:
     rows = (
-        [one.label, *(size(fmean(run[key][name] for run in one.summaries)) for name in _BYTES)]
+        [one.label, *map(size, map(mean_sent(one.summaries, key).get, _BYTES)), days_metered(one.summaries)]
         for one in series
     )
-    return _table(("Setting", *_BYTES.values()), rows)
+    return _table(("Setting", *_BYTES.values(), "Days averaged"), rows)
 
 
 def traffic_spread(series: Series, key: str) -> Table:
@@ -134,9 +140,9 @@ def traffic_spread(series: Series, key: str) -> Table:
         ("polling", "Polling", size),
         ("airtime_us", "Airtime", lambda value: _seconds(value / 1e6)),
     ]
-    spreads = [run["traffic"][key] for run in series.summaries]
+    spreads = [run["traffic"][key] for run in metered(series.summaries)]
     rows = (
-        [title, *map(show, _pooled([spread[name] for spread in spreads]))]
+        [title, *_pooled([spread[name] for spread in spreads if name in spread], show)]
         for name, title, show in measures
         if name != "polling" or any(spread.get(name, {}).get("max") for spread in spreads)
     )
@@ -155,7 +161,7 @@ def phone_cost(series: list[Series]) -> Table:
     rows = []
     for one in series:
         if costs := [run["phone_cost"] for run in one.summaries if run["phone_cost"]]:
-            storage = map(size, _pooled([cost["storage_bytes"] for cost in costs]))
+            storage = _pooled([cost["storage_bytes"] for cost in costs], size)
             rows.append([one.label, *storage, _seconds(fmean(cost["cpu_seconds_per_day"] for cost in costs))])
     return _table(("Setting", "Storage, mean", *list(_SPREAD.values())[1:], "CPU a day"), rows)
 
@@ -167,11 +173,11 @@ def privacy(series: list[Series]) -> Table:
         for party in _PARTIES:
             marks = [audit[party] for audit in audits if audit[party]]
             errors = [mark["standard_error"] for mark in marks if mark["standard_error"] is not None]
-            auc = f"{fmean(mark['auc'] for mark in marks):.2f}" if marks else _ABSENT
+            auc = f"{fmean(mark['auc'] for mark in marks):.2f}" if marks else ABSENT
             row.append(Cell(auc, f"± {fmean(errors):.3f}" if errors else ""))
         tokens = [audit["identifiers"] for audit in audits if audit["identifiers"]]
         seen, repeated = (sum(counts[key] for counts in tokens) for key in ("seen", "repeated_next_day"))
-        rows.append([*row, Cell(f"{repeated:,}", f"of {seen:,}") if seen else _ABSENT])
+        rows.append([*row, Cell(f"{repeated:,}", f"of {seen:,}") if seen else ABSENT])
     return _table(("Setting", *_PARTIES.values(), "Identifiers repeated"), rows)
 
 
