@@ -28,7 +28,7 @@ def unused_settings(
     named = [key for key in all_keys() if any(f"{other}.".startswith(f"{key}.") for other in varied)]
     changed = [key for key in all_keys() if _value(scenario, key) != _value(default, key)]
     # For each key that no run has read so far, the reason in the run that came closest.
-    idle = dict.fromkeys([*named, *changed], (-1, ""))
+    idle: dict[str, tuple[int, str]] = dict.fromkeys([*named, *changed], (-1, ""))
     try:
         for number, variant in enumerate(_variants(scenario, varied)):
             if number >= _MOST_SETTINGS or not idle:
