@@ -1,5 +1,6 @@
 """The public Python API. docs/python.md describes it; everything else in the package may change."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,8 @@ from ..scenarios.schema import Scenario
 from ..scenarios.worlds.base import Contacts, World
 from ..scenarios.worlds.registry import register_world
 from ..scenarios.worlds.sir import SirWorld
+from ._runs.inputs import leaving_format_open
+from ._unused import unused_settings
 from .comparing import CompareOptions, compare_scenario, grid_of
 from .deployment import register_strategy
 from .inference import infer_case, infer_tables
@@ -47,9 +50,10 @@ Overrides = Mapping[str, Any] | None
 
 def load(scenario: Source, overrides: Overrides = None, *, shrink: float = 1) -> Scenario:
     """A checked scenario from a TOML file, a bundled name or another scenario. Keys are dotted."""
-    if isinstance(scenario, Scenario):
-        return shrunk(with_overrides(scenario, overrides or {}), shrink)
-    return shrunk(load_scenario(scenario, overrides), shrink)
+    if not isinstance(scenario, Scenario):
+        scenario, overrides = load_scenario(scenario, overrides), None
+    loaded = shrunk(with_overrides(scenario, overrides or {}), shrink)
+    return loaded if "format" in (overrides or {}) else leaving_format_open(loaded, scenario)
 
 
 def run(
@@ -62,9 +66,10 @@ def run(
     external: Sequence[str] = (),
 ) -> Run:
     """One simulation. Nothing is written unless `out` names a folder."""
-    return run_scenario(
-        load(scenario, overrides), RunOptions(Path(out) if out else None, resume, force, external)
-    )
+    loaded = load(scenario, overrides)
+    for sentence in unused_settings(loaded, external=bool(external)):
+        warnings.warn(sentence.removeprefix("Warning: "), stacklevel=2)
+    return run_scenario(loaded, RunOptions(Path(out) if out else None, resume, force, external))
 
 
 def compare(
@@ -81,7 +86,10 @@ def compare(
     """A run for each combination in `vary` and each seed. By default it varies the strategy."""
     loaded = load(scenario, overrides)
     options = CompareOptions(seeds, jobs, Path(out) if out else None, force, external)
-    comparison = compare_scenario(loaded, grid_of(loaded, vary, list(overrides or {})), options)
+    grid = grid_of(loaded, vary, list(overrides or {}))
+    for sentence in unused_settings(loaded, grid, external=bool(external)):
+        warnings.warn(sentence.removeprefix("Warning: "), stacklevel=2)
+    comparison = compare_scenario(loaded, grid, options)
     assert comparison is not None
     return comparison
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..device.state import DamagedSave
 from ..scenarios.errors import InputError
-from .files import replacing
+from .files import _Replacing, replacing
 from .simulation import Simulation
 
 FORMAT = 1
@@ -36,7 +36,13 @@ class _Part(Mapping[str, NDArray[Any]]):
         return sum(1 for _ in self)
 
 
-def write(path: Path, simulation: Simulation, cpu_seconds: float, peak_memory: int) -> None:
+def write(
+    path: Path,
+    simulation: Simulation,
+    cpu_seconds: float,
+    peak_memory: int,
+    replacing: _Replacing = replacing,
+) -> None:
     """Every rank calls this, and rank 0 writes each piece as it comes."""
     head = {"format": np.array(FORMAT), "cost": np.array([cpu_seconds, peak_memory])}
     pieces = chain(head.items(), simulation.save())

@@ -31,7 +31,7 @@ Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where results go. [default: a new folder in results/]")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace results that are already there.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the results that riskmesh wrote there.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Carry on from the last checkpoint.")]
 External = Annotated[
     str | None, typer.Option(metavar="COMMAND", help="A program that runs some or all of the phones.")
@@ -104,11 +104,15 @@ def infer(
     as_json: Json = False,
     force: Force = False,
     plugins: Plugins = None,
+    columns: Annotated[
+        str | None, typer.Option(metavar="t,i,j", help="What the columns of contacts hold.")
+    ] = None,
 ) -> None:
     """Rank people by risk, from given contacts and test results."""
     from . import commands
 
-    request = commands.Request("", [*(settings or []), *[f"engine={engine}"] * bool(engine)], None, plugins)
+    flags = [f"engine={engine}"] * bool(engine) + [f"world.columns={columns}"] * bool(columns)
+    request = commands.Request("", [*(settings or []), *flags], None, plugins)
     commands.infer(request, case, contacts, tests, rounds, out, as_json, force)
 
 

@@ -3,9 +3,12 @@
 import os
 import shlex
 import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..network.ranks import Ranks
 from ..scenarios import loading
 from ..scenarios.errors import InputError
 from ..scenarios.schema import Scenario
@@ -32,28 +35,55 @@ class Request(NamedTuple):
 
     def load(self) -> tuple[Scenario, list[str], list[str]]:
         """The scenario, the keys that were set, and the external program's words."""
+        from ._runs.inputs import leaving_format_open
+
         overrides = self.overrides()
         try:
             program = shlex.split(self.external or "", posix=os.name != "nt")
         except ValueError as error:
             raise InputError(f"--external: {error}") from error
-        return (
-            loading.shrunk(loading.load_scenario(self.source, overrides), self.shrink),
-            list(overrides),
-            program,
-        )
+        stated = loading.load_scenario(self.source, overrides)
+        return leaving_format_open(loading.shrunk(stated, self.shrink), stated), list(overrides), program
+
+
+def _warn(sentence: str) -> None:
+    terminal.note(f"Warning: {sentence}")
+
+
+def _warn_of_unused(scenario: Scenario, varied: Mapping[str, Sequence[Any]], external: list[str]) -> None:
+    from ._unused import unused_settings
+
+    for sentence in unused_settings(scenario, varied, external=bool(external)):
+        terminal.note(sentence)
+
+
+@contextmanager
+def _destination(out: Path | None, name: str, resume: bool, ranks: Ranks) -> Iterator[Path]:
+    from ._runs.locks import new_folder
+    from .results import default_folder
+
+    with ExitStack() as stack:
+
+        def choose() -> Path:
+            if out or resume or ranks.rank:
+                return out or default_folder(name, resume)
+            return stack.enter_context(new_folder(name))
+
+        yield ranks.everyone(agreed(ranks, choose))[0]
 
 
 def run(request: Request, out: Path | None, as_json: bool, resume: bool, force: bool) -> None:
     ranks = job_ranks()
     scenario, _, external = agreed(ranks, request.load)
-    from .results import default_folder
     from .running import RunOptions, run_scenario
 
     if resume and force:
         raise InputError("--resume keeps what is there and --force replaces it: give one")
-    folder = ranks.everyone(out or default_folder(scenario.name, resume))[0]
-    with terminal.progress(scenario.name, not ranks.rank) as advance:
+    agreed(ranks, lambda: ranks.rank or _warn_of_unused(scenario, {}, external))
+    with (
+        _destination(out, scenario.name, resume, ranks) as folder,
+        terminal.progress(scenario.name, not ranks.rank) as advance,
+    ):
         options = RunOptions(
             folder,
             resume,
@@ -62,6 +92,7 @@ def run(request: Request, out: Path | None, as_json: bool, resume: bool, force: 
             ranks=ranks,
             on_note=(lambda _: None) if ranks.rank else terminal.note,
             on_day=lambda days: advance(days / scenario.days),
+            on_warning=_warn,
         )
         summary = run_scenario(scenario, options).summary
     if not ranks.rank:
@@ -84,13 +115,16 @@ def compare(
         ranks, lambda: (request.load(), dict(map(_parse_vary, vary)))
     )
     from .comparing import CompareOptions, compare_scenario, grid_of
-    from .results import default_folder
 
-    folder = ranks.everyone(out or default_folder(f"{scenario.name}-compare", resume))[0]
-    with terminal.progress(scenario.name, not ranks.rank) as advance:
+    grid = grid_of(scenario, asked, settled)
+    agreed(ranks, lambda: ranks.rank or _warn_of_unused(scenario, grid, external))
+    with (
+        _destination(out, f"{scenario.name}-compare", resume, ranks) as folder,
+        terminal.progress(scenario.name, not ranks.rank) as advance,
+    ):
         on_note = (lambda _: None) if ranks.rank else terminal.note
-        options = CompareOptions(seeds, jobs, folder, force, external, ranks, on_note, advance)
-        comparison = compare_scenario(scenario, grid_of(scenario, asked, settled), options)
+        options = CompareOptions(seeds, jobs, folder, force, external, ranks, on_note, advance, _warn)
+        comparison = compare_scenario(scenario, grid, options)
     if comparison:
         (terminal.print_json if as_json else terminal.print_comparison)(comparison.summary)
         terminal.note(f"Report: {folder / 'report.html'}")
@@ -117,11 +151,20 @@ def infer(
     as_json: bool,
     force: bool,
 ) -> None:
+    from ._runs.record import Folder
+    from ._runs.unrecorded import is_ranking
     from .files import write_rows
     from .inference import infer_case, infer_tables
 
     if out and (out.is_dir() or not out.parent.is_dir()):
         raise InputError(f"--out must name a file in a folder that exists, not {out}")
+    folder = None
+    if out:
+        read = filter(None, (case, contacts, tests, *(request.plugins or [])))
+        folder = Folder(
+            out.parent, read, f".{out.name}.riskmesh-record", lambda _: [out.name] * is_ranking(out)
+        )
+        folder.require_free([out.name])
     if out and out.exists() and not force:
         raise InputError(f"{out} exists; give another --out, or --force to replace it")
     if case and not (contacts or tests):
@@ -144,10 +187,12 @@ def infer(
         )
     if answer.get("contradictions"):
         terminal.note(
-            f"Warning: the results of {answer['contradictions']} people contradict the model or each other."
+            f"Warning: the results of {answer['contradictions']} people contradict the model or each other. "
+            "If tests can be wrong, set policy.false_negative_rate and policy.false_positive_rate."
         )
-    if out:
-        write_rows(out, ranking)
+    if out and folder:
+        write_rows(out, ranking, folder.replacing)
+        folder.save()
     if as_json:
         terminal.print_json(answer)
     else:
@@ -205,6 +250,7 @@ def follow(request: Request, names: list[str], as_json: bool) -> None:
     from . import follow as following
 
     scenario, _, external = request.load()
+    _warn_of_unused(scenario, {}, external)
     frames: list[dict[str, Any]] = []
     following.follow(scenario, names, external, frames.append if as_json else terminal.print_frame)
     if as_json:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .files import column_chunks, csv_bytes, replacing
+from .files import _Replacing, column_chunks, csv_bytes, replacing
 from .results import CHECKPOINT
 from .simulation import Day, Simulation
 
@@ -16,7 +16,7 @@ _HEADERS = {
 }
 
 
-def write_day(folder: Path, simulation: Simulation, day: Day) -> None:
+def write_day(folder: Path, simulation: Simulation, day: Day, replacing: _Replacing = replacing) -> None:
     contacts, tests, users = day.contacts, day.decisions.tests, np.flatnonzero(simulation.sensing.users)
     results = np.array(["negative", "positive", "recovered"])[tests["outcome"]]
     reasons = np.where(np.arange(len(tests)) < day.decisions.ranked, "rank", "symptoms")
@@ -34,7 +34,7 @@ def write_day(folder: Path, simulation: Simulation, day: Day) -> None:
             file.writelines(column_chunks(columns, simulation.world.ids))
 
 
-def join_days(folder: Path, days: int) -> None:
+def join_days(folder: Path, days: int, replacing: _Replacing = replacing) -> None:
     for name, header in _HEADERS.items():
         with replacing(folder / name) as file:
             file.write(csv_bytes([header]))

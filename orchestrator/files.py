@@ -5,8 +5,9 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import secrets
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,27 +20,36 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 _CSV_CHUNK = 50_000
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+_Replacing = Callable[[Path], AbstractContextManager[BinaryIO]]
+
+
+def replacing(path: Path) -> AbstractContextManager[BinaryIO]:
     """A file that takes the place of `path` only once it is whole and on disk."""
-    partial = path.with_name(f".{path.name}.partial")
+    return _replacing(path, secrets.token_hex(8))
+
+
+@contextmanager
+def _replacing(path: Path, token: str, ready: Callable[[Path], None] = lambda _: None) -> Iterator[BinaryIO]:
+    partial = path.with_name(f".{path.name[:50]}.{token}.partial")
+    file = partial.open("xb")
     try:
-        with partial.open("wb") as file:
+        with file:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        ready(partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Path, text: str, replacing: _Replacing = replacing) -> None:
     with replacing(path) as file:
         file.write(text.encode("utf-8", "backslashreplace"))
 
 
-def write_json(path: Path, value: object) -> None:
-    write_text(path, json.dumps(value, indent=1, allow_nan=False) + "\n")
+def write_json(path: Path, value: object, replacing: _Replacing = replacing) -> None:
+    write_text(path, json.dumps(value, indent=1, allow_nan=False) + "\n", replacing)
 
 
 def read_json(path: Path, newest_format: int) -> dict[str, Any]:
@@ -68,7 +78,7 @@ def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
     return text.getvalue().encode("utf-8", "backslashreplace")
 
 
-def write_rows(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
+def write_rows(path: Path, rows: Sequence[Mapping[str, object]], replacing: _Replacing = replacing) -> None:
     with replacing(path) as file:
         file.write(csv_bytes([map(as_text, rows[0]), *(map(as_text, row.values()) for row in rows)]))
 
@@ -84,7 +94,12 @@ def column_chunks(columns: Mapping[str, NDArray[Any]], ids: Sequence[str] | None
         yield csv_bytes(zip(*(column[start : start + _CSV_CHUNK].tolist() for column in values), strict=True))
 
 
-def write_columns(path: Path, columns: Mapping[str, NDArray[Any]], ids: Sequence[str] | None) -> None:
+def write_columns(
+    path: Path,
+    columns: Mapping[str, NDArray[Any]],
+    ids: Sequence[str] | None,
+    replacing: _Replacing = replacing,
+) -> None:
     with replacing(path) as file:
         file.write(csv_bytes([columns]))
         file.writelines(column_chunks(columns, ids))

@@ -1,6 +1,7 @@
 """Finished runs and comparisons, in memory and as folders."""
 
 import csv
+import os
 import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -82,7 +83,7 @@ def default_folder(name: str, latest: bool) -> Path:
     """The first of results/NAME, results/NAME-2, ... that is free; with `latest`, the last that is not."""
     base = Path("results") / slug(name)
     folder, previous, number = base, base, 1
-    while folder.exists():
+    while os.path.lexists(folder):
         number += 1
         folder, previous = base.with_name(f"{base.name}-{number}"), folder
     return previous if latest else folder
@@ -96,6 +97,7 @@ def occupied(folder: Path, also: Iterable[str] = ()) -> list[str]:
 
 
 def clear(folder: Path, names: Iterable[str]) -> None:
+    """Deletes by name, whoever wrote them. No command does: they go by the folder's record."""
     for name in names:
         if (folder / name).is_dir():
             shutil.rmtree(folder / name)

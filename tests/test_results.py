@@ -18,6 +18,7 @@ from riskmesh.orchestrator import api, checkpoint, running
 from riskmesh.orchestrator.running import RunOptions, run_scenario
 
 EVERY_DAY = {"output.checkpoint_seconds": 0}
+pytestmark = pytest.mark.filterwarnings("ignore:.*(does nothing|an earlier riskmesh)")
 
 
 @pytest.fixture(autouse=True)
@@ -167,7 +168,9 @@ def test_compare_keeps_finished_runs_and_can_grow(tmp_path, monkeypatch):
     vary, scenario = {"policy.strategy": ["random", "mf"]}, small_scenario({"engine": "arrays"})
     first = api.compare(scenario, vary=vary, seeds=2, out=tmp_path)
     ran, write = [], running._write
-    monkeypatch.setattr(running, "_write", lambda out, *rest: (ran.append(out.name[-6:]), write(out, *rest)))
+    monkeypatch.setattr(
+        running, "_write", lambda out, *rest: (ran.append(out.path.name[-6:]), write(out, *rest))
+    )
     grown = api.compare(scenario, vary=vary, seeds=3, out=tmp_path)
     assert ran == ["seed-3", "seed-3"]
     assert grown.runs[:2] == first.runs[:2]

@@ -10,7 +10,9 @@ import tomli_w
 from matplotlib.figure import Figure
 
 from .. import files
-from ..results import Comparison, Run, make_folder
+from .._runs import locks
+from .._runs.record import Folder
+from ..results import Comparison, Run
 from . import canvas, tables
 from .figures import all_figures
 from .series import Series, extent_of, series_of, title_of
@@ -23,24 +25,30 @@ class _Image(NamedTuple):
     panels: int
 
 
-def write_report(results: Run | Comparison, folder: Path) -> None:
+def write_report(results: Run | Comparison, folder: Path, _held: Folder | None = None) -> None:
     """Write report.html, which needs no other file, and figures/ as PNG and SVG."""
-    facts = _facts(results)
-    make_folder(folder / "figures")
-    images = {name: _save(figure, folder / "figures", name) for name, figure in all_figures(results).items()}
+    if _held is None:
+        with locks.locked(folder):
+            write_report(results, folder, held := Folder(folder))
+            held.save()
+        return
+    facts, figures = _facts(results), all_figures(results)
+    names = ["report.html", *(f"figures/{name}.{kind}" for name in figures for kind in ("png", "svg"))]
+    _held.require_free(names, "delete it")
+    images = {name: _save(figure, _held, name) for name, figure in figures.items()}
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
     page = templates.get_template("report.html").render(facts, images=images)
-    files.write_text(folder / "report.html", page.lstrip())
+    files.write_text(folder / "report.html", page.lstrip(), _held.replacing)
 
 
-def _save(figure: Figure, folder: Path, name: str) -> _Image:
+def _save(figure: Figure, folder: Folder, name: str) -> _Image:
     contents = canvas.png_and_svg(figure)
     for kind, content in contents.items():
-        with files.replacing(folder / f"{name}.{kind}") as file:
+        with folder.replacing(folder.path / "figures" / f"{name}.{kind}") as file:
             file.write(content)
     return _Image(
         base64.b64encode(contents["svg"]).decode(), round(figure.get_figwidth(), 2), len(figure.axes)

@@ -1,0 +1,1 @@
+"""Whose the files in a folder of results are, and what went into them."""
