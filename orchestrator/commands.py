@@ -5,6 +5,7 @@ import shlex
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -79,7 +80,6 @@ def run(request: Request, out: Path | None, as_json: bool, resume: bool, force: 
 
     if resume and force:
         raise InputError("--resume keeps what is there and --force replaces it: give one")
-    agreed(ranks, lambda: ranks.rank or _warn_of_unused(scenario, {}, external))
     with (
         _destination(out, scenario.name, resume, ranks) as folder,
         terminal.progress(scenario.name, not ranks.rank) as advance,
@@ -93,6 +93,7 @@ def run(request: Request, out: Path | None, as_json: bool, resume: bool, force: 
             on_note=(lambda _: None) if ranks.rank else terminal.note,
             on_day=lambda days: advance(days / scenario.days),
             on_warning=_warn,
+            on_start=lambda: _warn_of_unused(scenario, {}, external),
         )
         summary = run_scenario(scenario, options).summary
     if not ranks.rank:
@@ -117,13 +118,15 @@ def compare(
     from .comparing import CompareOptions, compare_scenario, grid_of
 
     grid = grid_of(scenario, asked, settled)
-    agreed(ranks, lambda: ranks.rank or _warn_of_unused(scenario, grid, external))
     with (
         _destination(out, f"{scenario.name}-compare", resume, ranks) as folder,
         terminal.progress(scenario.name, not ranks.rank) as advance,
     ):
         on_note = (lambda _: None) if ranks.rank else terminal.note
-        options = CompareOptions(seeds, jobs, folder, force, external, ranks, on_note, advance, _warn)
+        on_start = partial(_warn_of_unused, scenario, grid, external)
+        options = CompareOptions(
+            seeds, jobs, folder, force, external, ranks, on_note, advance, _warn, on_start
+        )
         comparison = compare_scenario(scenario, grid, options)
     if comparison:
         (terminal.print_json if as_json else terminal.print_comparison)(comparison.summary)

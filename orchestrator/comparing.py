@@ -46,6 +46,8 @@ class CompareOptions:
     on_progress: Callable[[float], None] = lambda _: None
     """Is told the share of this process's runs that is done."""
     on_warning: Callable[[str], None] = warnings.warn
+    on_start: Callable[[], None] = lambda: None
+    """Is called on rank 0 once the settings and the folder have been accepted."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,8 @@ def compare_scenario(
             return folder, _claim(folder, plan, options)
 
         folder, kept = agreed(ranks, claim)
+        if not ranks.rank:
+            options.on_start()
         comparison = _compare(scenario, grid, settings, plan, options)
         if comparison and folder:
             comparison.summary.update({"from_other_versions": kept} if kept else {})

@@ -39,6 +39,8 @@ class RunOptions:
     on_day: Callable[[int], None] = lambda _: None
     """Is told how many days are done."""
     on_warning: Callable[[str], None] = warnings.warn
+    on_start: Callable[[], None] = lambda: None
+    """Is called on rank 0 once the settings and the folder have been accepted."""
 
 
 def run_scenario(scenario: Scenario, options: RunOptions) -> Run:
@@ -83,6 +85,8 @@ def _run(scenario: Scenario, options: RunOptions, planned: inputs.Sources | None
         finished, resumes = ranks.everyone((claim.finished, claim.resumes) if claim else (False, False))[0]
         if out and finished:
             return results.load_run(out)
+        if not ranks.rank:
+            options.on_start()
         with deferred_interrupt(out is not None) as interrupt:
             summary = run_async(_simulate, simulation, options, claim, resumes, started, interrupt.is_set)
         run = Run(

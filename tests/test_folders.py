@@ -168,10 +168,10 @@ def test_a_run_with_no_record_of_its_files_is_checked_by_running_it(tmp_path):
     rows = "time,person_a,person_b,duration\n0,a,b,900\n90000,b,c,900\n"
     own, out = put(tmp_path / "own.csv", rows), tmp_path / "out"
     world = {"world.kind": "recorded", "world.file": own, "epidemic.patients_zero": 1}
-    scenario = small_scenario(world, QUICK)
+    scenario = small_scenario(world, {"policy.strategy": "mf", "days": 5})
     first = api.run(scenario, out=out)
     (out / RECORD).unlink()
-    own.write_text(rows + "0,a,d,900\n")
+    own.write_text(rows + "0,a,c,900\n")
     refused(out, r"own\.csv", api.run, scenario, out=out, resume=True)
     own.write_text(rows)
     with pytest.warns(UserWarning, match="finished by an earlier riskmesh"):

@@ -84,6 +84,7 @@ class RunClaim:
         if self.finished:
             if self.unproven:
                 folder.set_inputs(self._sources.entry(self._scenario, None))
+            folder.tidy()
             drop_checkpoint(folder)
             return
         if not self.resumes:

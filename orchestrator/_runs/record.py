@@ -138,18 +138,22 @@ class Folder:
         self.inputs = inputs
         self.save()
 
+    def tidy(self) -> None:
+        """Delete the unfinished files of a killed process."""
+        for place in self.path, *(self.path / name for name in unrecorded.SUBFOLDERS):
+            for partial in list(place.glob(f".*.{self._token}.partial")):
+                partial.unlink()
+        # A kill while the first record was being written leaves one whose token is nowhere else.
+        for partial in list(self.path.glob(f".{glob.escape(self._record.name)}.*.partial")):
+            if f'"token": "{partial.name.split(".")[-2]}"'.encode() in partial.read_bytes()[:64]:
+                partial.unlink()
+
     def save(self) -> None:
-        """Write the record afresh, without its history, and clear up after a killed process."""
+        """Write the record afresh, without its history."""
         head = {"riskmesh_record": FORMAT, "token": self._token, "inputs": self.inputs}
         lines = [head, *([name, *one] for name, versions in self._versions.items() for one in versions)]
         if not self._opened:
-            for place in self.path, *(self.path / name for name in unrecorded.SUBFOLDERS):
-                for partial in list(place.glob(f".*.{self._token}.partial")):
-                    partial.unlink()
-            # A kill while the first record was being written leaves one whose token is nowhere else.
-            for partial in list(self.path.glob(f".{glob.escape(self._record.name)}.*.partial")):
-                if partial.name.split(".")[-2].encode() in partial.read_bytes()[:64]:
-                    partial.unlink()
+            self.tidy()
         with files._replacing(self._record, self._token) as file:
             file.write("".join(json.dumps(line) + "\n" for line in lines).encode())
         self._opened = True
