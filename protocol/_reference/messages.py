@@ -138,7 +138,8 @@ def read(rules: Rules, form: Form, sending_day: int, payload: bytes) -> Message:
         raise Rejected from error
     types = [int, bytes, bytes, bytes] if rules.acknowledge else [int, bytes, bytes]
     require(type(fields) is list and [type(field) for field in fields] == types)
-    kind, mask, numbers, acknowledged = fields if rules.acknowledge else [*fields, bytes(4)]
+    kind, mask, numbers = fields[:3]
+    acknowledged = fields[3] if rules.acknowledge else bytes(4)
     require(kind == form.kind and len(mask) == mask_length(rules) and len(acknowledged) == 4)
 
     bits = int.from_bytes(mask, "little")

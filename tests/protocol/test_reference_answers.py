@@ -6,7 +6,7 @@ from itertools import product
 from math import prod
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from riskmesh.protocol._reference.knowledge import NEGATIVE, NEGATIVE_SWAB, POSITIVE
@@ -79,7 +79,7 @@ def enumerated(rules, people, contacts, results, today):
 
 
 @pytest.mark.parametrize("messages", ["compact", "matrix"])
-@settings(max_examples=6)
+@settings(max_examples=6, phases=[Phase.generate])
 @given(seed=st.integers(0, 2**32))
 def test_bp_is_exact_on_a_chain(messages, seed):
     chance, today = random.Random(seed), 3
@@ -115,6 +115,14 @@ def test_bp_is_exact_on_a_chain(messages, seed):
         for state, value in enumerate(row)
     }
     assert found == pytest.approx(expected, abs=1e-12)
+
+
+def test_bp_keeps_a_faint_cause_beside_a_strong_one():
+    """1 was infected on day 1, by 0 or else by 2, who was infectious with a chance of 0.1 × 0.8."""
+    rules = Rules("bp", "compact", window=3, rounds=2, survival=(1, 0.9, 0.8, 0.7), seed_probability=0.1)
+    results = [(1, 0, NEGATIVE, (1, 0, 0)), (1, 2, POSITIVE, (0, 1, 0))]
+    strong, _, _ = run(rules, 3, [(1, 0, 1, 0.5), (1, 1, 2, 1e-14)], results, today=3)
+    assert strong.known.shared_days[0].heard.pull == pytest.approx(1 / (0.08 * 1e-14), rel=1e-9)
 
 
 def test_mean_field_reads_a_negative_swab_as_not_infected_now():

@@ -8,7 +8,7 @@ from itertools import combinations
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from riskmesh.orchestrator.porting import conform, differences, host
@@ -87,7 +87,7 @@ def random_rules(method, messages, chance):
         onset=(0.0, *table(0.12)),
         reports_from=chance.randint(0, 4),
         seed_probability=maybe(0.0, 0.001, 0.2),
-        self_infection=10 ** chance.uniform(-4, -1),
+        self_infection=10 ** chance.uniform(-6, -1),  # below that, the kernels' messages lose digits
         strength_scale=maybe(1.0, 0.2, 1.2),
         recovery=maybe(0.0, 0.01, 0.5),
         tau=chance.randint(0, 3),
@@ -142,7 +142,7 @@ def live(rules, chance):
 
 
 @pytest.mark.parametrize(("method", "messages"), METHODS)
-@settings(max_examples=20)
+@settings(max_examples=20, phases=[Phase.generate])  # a smaller seed is no simpler
 @given(seed=st.integers(0, 2**32))
 def test_the_compiled_phone_does_as_the_reference_does(method, messages, seed):
     chance = random.Random(seed)
