@@ -7,7 +7,7 @@ import struct
 from bisect import bisect_left
 from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import msgpack
 
@@ -133,7 +133,7 @@ def longest(rules: Rules, form: Form) -> int:
 
 def read(rules: Rules, form: Form, sending_day: int, payload: bytes) -> Message:
     try:
-        fields = msgpack.unpackb(payload, max_array_len=4, max_map_len=0)
+        fields = cast(Any, msgpack.unpackb(payload, max_array_len=4, max_map_len=0))
     except (ValueError, TypeError, msgpack.UnpackException) as error:
         raise Rejected from error
     types = [int, bytes, bytes, bytes] if rules.acknowledge else [int, bytes, bytes]
