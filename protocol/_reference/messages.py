@@ -7,7 +7,7 @@ import struct
 from bisect import bisect_left
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import msgpack
 
@@ -133,11 +133,12 @@ def longest(rules: Rules, form: Form) -> int:
 
 def read(rules: Rules, form: Form, sending_day: int, payload: bytes) -> Message:
     try:
-        fields = cast(Any, msgpack.unpackb(payload, max_array_len=4, max_map_len=0))
+        fields = msgpack.unpackb(payload, max_array_len=4, max_map_len=0)
     except (ValueError, TypeError, msgpack.UnpackException) as error:
         raise Rejected from error
     types = [int, bytes, bytes, bytes] if rules.acknowledge else [int, bytes, bytes]
-    require(type(fields) is list and [type(field) for field in fields] == types)
+    if not isinstance(fields, list) or [type(field) for field in fields] != types:
+        raise Rejected
     kind, mask, numbers = fields[:3]
     acknowledged = fields[3] if rules.acknowledge else bytes(4)
     require(kind == form.kind and len(mask) == mask_length(rules) and len(acknowledged) == 4)
