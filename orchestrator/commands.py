@@ -163,7 +163,7 @@ def infer(
         raise InputError(f"--out must name a file in a folder that exists, not {out}")
     folder = None
     if out:
-        read = filter(None, (case, contacts, tests, *(request.plugins or [])))
+        read = [path for path in (case, contacts, tests, *(request.plugins or [])) if path]
         folder = Folder(
             out.parent, read, f".{out.name}.riskmesh-record", lambda _: [out.name] * is_ranking(out)
         )

@@ -44,8 +44,12 @@ VERSION, SOURCE = _own_version(), _own_source()
 
 def hash_of(value: object) -> str:
     """Covers the functions and values that the code names. Comments and line numbers do not count."""
+    return _digest(_Walk({}).parts(value))
+
+
+def _digest(parts: Iterator[str]) -> str:
     digest = hashlib.sha256()
-    for part in _Walk().parts(value):
+    for part in parts:
         digest.update(part.encode("utf-8", "backslashreplace") + b"\0")
     return digest.hexdigest()
 
@@ -66,8 +70,8 @@ def _library(module_name: str | None) -> str | None:
 
 
 class _Walk:
-    def __init__(self) -> None:
-        self._seen: dict[int, object] = {}
+    def __init__(self, seen: dict[int, object]) -> None:
+        self._seen = seen
         self._names: list[set[str]] = [set()]
         """Those used by the function being walked: all it can take from a module."""
 
@@ -76,8 +80,8 @@ class _Walk:
             yield repr(value)
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
             yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
-        elif isinstance(value, (set, frozenset)):
-            yield from sorted(map(hash_of, value))
+        elif isinstance(value, (set, frozenset)) and id(value) not in self._seen:
+            yield from sorted(_digest(_Walk(self._seen | {id(value): value}).parts(one)) for one in value)
         elif isinstance(value, (tuple, list)) and id(value) not in self._seen:
             self._seen[id(value)] = value
             yield f"sequence of {len(value)}"
