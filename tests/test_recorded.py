@@ -104,3 +104,10 @@ def test_an_epidemic_spreads_through_the_office(shared_contacts):
     for day in range(60):
         recorded.step(day, np.ones(recorded.people))
     assert np.count_nonzero(recorded.states()) > recorded.people / 2
+
+
+def test_an_edge_list_is_every_day_of_a_run(tmp_path):
+    (tmp_path / "edges.csv").write_text("source,target,weight\na,b,1\nb,c,2\n")
+    recorded = world(tmp_path / "edges.csv", repeat=False)
+    for day in (0, 9):
+        assert recorded.contacts(day).strength == pytest.approx([0.1, 0.19])

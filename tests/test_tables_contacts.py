@@ -53,7 +53,7 @@ def noted(table, words):
         ("t;i;j;duration\n0;x;y;1\n86400;a;b;1,250", {"decimal": "comma"}, 1, 1.25),
         ("t;i;j;duration\n0;x;y;1\n86400;a;b;1,200", {"decimal": "point"}, 1, 1200),
         ("start,end,i,j\n0,5,x,y\n86400,86470,a,b", {}, 1, 70),
-        ("date,start,end,i,j\n2024-03-01,9:00,9:05,x,y\n2024-03-02,23:50,0:10,a,b", {}, 1, 1200),
+        ("date,start,end,i,j\n2024-03-01,9:00,9:05,x,y\n2024-03-02,23:50,0:15,a,b", {}, 2, 900),
         ("day,time,i,j\n1,500,x,y\n3,100,a,b", {}, 2, 20),
         ("date,i,j\n20240228,x,y\n20240301,a,b", {}, 2, 900),
         ("date,i,j\n45362,x,y\n45365,a,b", {}, 3, 900),
@@ -182,7 +182,7 @@ def test_row_order_changes_no_bit(read, chance, clock):
     [
         ("", {}, "is empty"),
         ("t,i,j\n", {}, "no rows"),
-        ("1 2\n2 3\n", {}, "line 1.*fewer than three columns"),
+        ("1\n2\n", {}, "line 1.*too few columns"),
         ('[{"t": 1, "i": 2, "j": 3}]', {}, "export it as CSV"),
         (b"SQLite format 3\0...", {}, "SQLite database.*CSV"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "binary data"),

@@ -123,7 +123,7 @@ FORMS = {
     "ISO with a space, spaces": lambda rows: written("%Y-%m-%d %H:%M:%S")(rows, " "),
     "ISO in UTC": written("%Y-%m-%dT%H:%M:%S.000Z"),
     "ISO with an offset": timed(
-        lambda moment: moment.astimezone(timezone(-timedelta(hours=9.5))).isoformat()
+        lambda moment: moment.astimezone(timezone(-timedelta(hours=5.5))).isoformat()
     ),
     "day first": written("%d/%m/%Y %H:%M:%S"),
     "day first with dots": written("%d.%m.%y %H:%M:%S"),

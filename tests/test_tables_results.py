@@ -1,5 +1,7 @@
 """Test results land on the right person and day."""
 
+from pathlib import Path
+
 import pytest
 
 from riskmesh.scenarios.errors import InputError
@@ -110,3 +112,81 @@ def test_a_table_with_no_results(read):
 def test_refusals_name_the_cause(read, contacts, tests, message):
     with pytest.raises(InputError, match=message):
         read(contacts, tests)
+
+
+def results(*words):
+    return "person,day,result\n" + "".join(f"a,{day},{word}\n" for day, word in enumerate(words, 1))
+
+
+@pytest.mark.parametrize(
+    ("words", "swabs"),
+    [
+        (["P", "N"], [True, True]),
+        (["infected", "not infected"], [True, True]),
+        (["S", "I", "R"], [False, False, False]),
+        (["susceptible", "infected"], [False, False]),
+        (["susceptible", "negative", "positive", "recovered"], [False, True, True, False]),
+        (["0", "1", "2"], [True, True, False]),
+    ],
+)
+def test_only_a_state_says_never_infected(read, words, swabs):
+    assert read(DAYS, results(*words)).swab.tolist() == swabs
+
+
+def test_states_can_be_asked_for(read, tmp_path):
+    read(DAYS, results("0", "1"))
+    tests = read_tests(tmp_path / "tests.csv", read_contacts(tmp_path / "contacts.csv"), states=True)
+    assert tests.swab.tolist() == [False, False]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["P", "I", "N"], "line 3: 'I'.*inconclusive.*in full"),
+        (["positive", "I"], "line 3: 'I'.*inconclusive"),
+        (["N", "R"], "line 3: 'R'.*reactive"),
+        (["P", "N", "S"], "line 4: 'S'.*suspected"),
+        (["1", "2"], "line 3: '2'.*policy.test_kind"),
+        (["positive", "negative", "-"], "line 4: '-'.*no result"),
+    ],
+)
+def test_doubtful_results_are_refused(read, words, message):
+    with pytest.raises(InputError, match=message):
+        read(DAYS, results(*words))
+
+
+def test_the_reported_letters():
+    faults = Path(__file__).parent / "data" / "faults"
+    with pytest.raises(InputError, match=r"line 3: 'I'.*inconclusive"):
+        read_tests(faults / "letters.tests.csv", read_contacts(faults / "recovered.csv"))
+
+
+@pytest.mark.parametrize(
+    ("contact", "test", "keys", "day"),
+    [
+        ("2024-03-12T07:30+09:00", "2024-03-12T08:00+09:00", {}, 0),
+        ("2024-03-12T07:30+09:00", "2024-03-11T23:00Z", {}, 0),
+        ("2024-03-12T07:30+09:00", "1710198000", {}, 0),
+        ("2024-03-12T07:30+09:00", "2024-03-11T18:00-05:00", {}, 0),
+        ("2024-03-30T12:00+01:00", "2024-04-01T00:30+02:00", {}, 2),
+        ("2024-03-11T22:30Z", "2024-03-12T08:00+09:00", {}, 0),
+        ("2024-03-12 07:30", "2024-03-12T08:00+09:00", {}, 0),
+        ("2024-03-12 07:30", "1710198000", {"timezone": "Asia/Tokyo"}, 0),
+        ("1710196200", "2024-03-12", {"timezone": "Asia/Tokyo"}, 0),
+        ("2024-03-12 07:30", "24-03-14", {}, 2),
+    ],
+)
+def test_tests_are_on_the_contacts_local_clock(read, contact, test, keys, day):
+    assert read(f"t,i,j\n{contact},a,b", f"person,t,result\na,{test},1", **keys).day.tolist() == [day]
+
+
+def test_dates_leave_out_tests_too(read):
+    tests = read(DATED, "person,date,result\nz,1970-01-01,1\na,2024-03-12,1", first_date="2024-01-01")
+    assert (tests.day.tolist(), "z" in tests.ids) == ([1], False)
+
+
+def test_an_edge_list_takes_its_dates_from_the_tests(read):
+    edges, rows = "source,target\na,b", "person,date,result\na,2024-03-12,1\nb,2024-09-12,0"
+    tests = read(edges, rows)
+    assert (tests.day.tolist(), str(tests.axis.date_of(7))) == ([7, 191], "2024-03-12")
+    assert read(edges, rows, first_date="2024-03-11").day.tolist() == [1, 185]

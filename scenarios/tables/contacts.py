@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,10 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from .headers import CONTACTS
 from .options import RecordingOptions
+
+if TYPE_CHECKING:
+    from .clock import Times
+    from .sheet import Sheet
 
 _NEARLY_CERTAIN = 1 - 1e-6
 """Inference takes the logarithm of the chance of escape."""
@@ -27,6 +31,8 @@ class DayAxis:
     unit: float | None
     """Seconds in one unit of a numeric time."""
     date_order: str
+    offsets: tuple[tuple[float, float], ...] = ()
+    """From which UNIX time the contacts' clock is how far ahead of UTC; empty if they do not say."""
 
     def date_of(self, day: int) -> date | None:
         """None where the file's clock has no dates."""
@@ -77,12 +83,16 @@ class ContactTable:
     """The file's name, rows, encoding, separator, columns and clock."""
     doubt: str
     """Why the time unit must be stated before the days and durations can be used; usually empty."""
+    static: bool = False
+    """An edge list: its one day is every day."""
 
     def __len__(self) -> int:
         return len(self.day)
 
     def on(self, day: int) -> slice:
         """The entries of one day."""
+        if self.static:
+            return slice(0, len(self))
         return slice(*(int(at) for at in np.searchsorted(self.day, np.array([day, day + 1], np.int32))))
 
     def require_clock(self) -> None:
@@ -114,25 +124,53 @@ class ContactTable:
         }
 
 
-def read_contacts(path: str | Path, options: RecordingOptions | None = None) -> ContactTable:
+def read_contacts(
+    path: str | Path, options: RecordingOptions | None = None, *, room: float | None = None, format: int = 2
+) -> ContactTable:
+    """A table that would take more than `room` bytes of memory is refused before it is parsed.
+
+    `format` is the scenario's: where a table can be read two ways, 1 keeps the first release's reading.
+    """
     # These import polars, which is slow to load.
-    from .clock import read_times
+    from ._days import date_range, within_dates
+    from .clock import Times
     from .encounters import read_encounters
     from .sheet import read_sheet
-    from .unnamed import check_is_t_i_j, unit_doubt
+    from .unnamed import (
+        _check_is_edge_list,
+        _check_is_no_total,
+        _name_columns,
+        _note_likelier_time,
+        unit_doubt,
+    )
 
     options = options or RecordingOptions()
-    sheet = read_sheet(Path(path), CONTACTS, options.columns, options)
-    if not len(sheet):
+    sheet = read_sheet(Path(path), CONTACTS, options.columns, options, room)
+    sheet.format, rows = format, len(sheet)
+    if not rows:
         raise InputError(f"{path} has a header but no rows of contacts")
     if sheet.layout.assumed:
-        check_is_t_i_j(sheet, options)
-    times = read_times(sheet, options, options.date_order)
+        _name_columns(sheet, options)
+    if format > 1 and not options.columns:
+        _check_is_no_total(sheet)
+    static, left_out = not (sheet.has("t") or sheet.has("day")), 0
+    if static:
+        _check_is_edge_list(sheet, options)
+        sheet.notes.append("With no time column, this is a network that is the same every day.")
+        start = date_range(options)[0] * 86_400.0 if options.first_date else 0.0
+        times = Times("i", np.full(rows, start), bool(options.first_date), False, "the same every day")
+    else:
+        times, options = _local_times(sheet, options)
+        # A contact that began before the first date may run into it.
+        times, left_out = within_dates(
+            sheet, times, options, 31 * (sheet.has("duration") or sheet.has("end"))
+        )
+    _note_likelier_time(sheet, None if static else times)
     if doubt := unit_doubt(sheet, times):
         sheet.notes.append(f"Days and durations are not to be trusted: {doubt}.")
     if not times.timed and (options.day_start or options.day_length):
         sheet.notes.append("Rows have only a day, so world.day_start and world.day_length do not apply.")
-    found = read_encounters(sheet, times, options)
+    found = read_encounters(sheet, times, options, left_out)
 
     columns = {column.name: column.to_numpy() for column in found.frame}
     day, first, second, seconds = (columns[name] for name in ("day", "first", "second", "seconds"))
@@ -146,14 +184,60 @@ def read_contacts(path: str | Path, options: RecordingOptions | None = None) -> 
         seconds=np.bincount(pair_day, seconds).astype(np.float64),
         day_count=found.day_count,
         notes=sheet.notes,
-        axis=DayAxis(found.origin, times.calendar, times.unit if times.timed else None, times.order),
+        axis=DayAxis(
+            found.origin, times.calendar, times.unit if times.timed else None, times.order, _offsets(times)
+        ),
         exposures=Exposures(pair_day, seconds, columns.get("distance"), columns.get("rssi")),
         understood={
-            "rows": len(sheet),
-            "rows_used": len(seconds),
+            "rows": rows,
+            "rows_used": found.rows,
             **sheet.understood(),
             "time": times.reading,
             "span_days": round(times.span_days(options), 3),
         },
         doubt=doubt,
+        static=static,
     )
+
+
+def _local_times(sheet: "Sheet", options: RecordingOptions) -> tuple["Times", RecordingOptions]:
+    """The times, saying whose days count; and the options that they were read with."""
+    from ._ends import adopt_end_day
+    from .clock import read_times
+
+    times = read_times(sheet, options, options.date_order)
+    if sheet.format == 1 and options.day_start and not options.timezone and times.offset is not None:
+        # The first release counted days in UTC, and day_start was how to move them to the local midnight.
+        options = options.model_copy(update={"timezone": "UTC"})
+        times = read_times(sheet, options, options.date_order)
+    adopt_end_day(sheet, times, options)
+    written = np.zeros(0) if times.offset is None else times.offset[~np.isnan(times.offset)]
+    if options.timezone:
+        if not times.calendar:
+            sheet.notes.append(
+                "The times are not dates, so world.timezone does nothing; see world.day_start."
+            )
+        elif times.unix or len(written):
+            sheet.notes.append(f"Days are those of {options.timezone} (world.timezone).")
+    elif written.any():
+        mixed = "have several offsets from UTC" if np.ptp(written) else "have an offset from UTC"
+        sheet.notes.append(
+            f"Times {mixed}, and each row keeps its own local day; world.timezone sets one zone."
+        )
+    elif (times.unix or len(written)) and times.timed and not options.day_start:
+        sheet.notes.append(
+            "Times are in UTC, so days start at midnight UTC; world.timezone gives local days."
+        )
+    return times, options
+
+
+def _offsets(times: "Times") -> tuple[tuple[float, float], ...]:
+    if times.offset is None:
+        return ((0.0, 0.0),) if times.unix else ()
+    known = ~np.isnan(times.offset)
+    seconds, offset = times.seconds[known], times.offset[known]
+    if len(offset) and not np.ptp(offset):
+        return ((0.0, float(offset[0])),)
+    order = np.lexsort((offset, seconds))
+    changes = order[np.diff(offset[order], prepend=np.inf) != 0]
+    return tuple(zip(seconds[changes].tolist(), offset[changes].tolist(), strict=True))

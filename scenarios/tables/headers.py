@@ -12,11 +12,14 @@ def _units(**spellings: tuple[float, str]) -> dict[str, float]:
 
 
 SECONDS = _units(
-    milliseconds=(0.001, "ms msec millis"),
+    nanoseconds=(1e-9, "ns nsec nanos nanosecond"),
+    microseconds=(1e-6, "us μs usec micros microsecond"),
+    milliseconds=(0.001, "ms msec msecs milli millis millisec millisecs millisecond"),
     seconds=(1, "s sec secs second"),
-    minutes=(60, "m min mins minute"),
+    minutes=(60, "m mn min mins minute"),
     hours=(3600, "h hr hrs hour"),
     days=(86_400, "d day"),
+    weeks=(604_800, "wk week"),
 )
 METRES = _units(
     metres=(1, "m metre meter meters"), cm=(0.01, ""), mm=(0.001, ""), km=(1000, ""), feet=(0.3048, "ft")
@@ -35,7 +38,8 @@ _TIMES = (
 _DAYS = "day date dayindex daynumber"
 _SIDES = (
     "i:j a:b u:v source:target src:dst from:to ego:alter sender:receiver transmitter:receiver first:second "
-    "observer:observed scanner:scanned reporter:contact person:contact user:other participant:partner"
+    "fromnode:tonode observer:observed scanner:scanned reporter:contact person:contact  "
+    "user:other participant:partner"
 )
 
 
@@ -58,7 +62,8 @@ class Kind:
     """For each role, the headers that surely mean it, and those that do when no sure one is there."""
 
     def missing(self, roles: set[str]) -> list[str]:
-        timed = [] if roles & {"t", "day"} else ["t"]
+        # Contacts with no time are an edge list.
+        timed = [] if roles & {"t", "day"} or "weight" in self.words else ["t"]
         return timed + [role for role in self.people if role not in roles]
 
 
@@ -73,6 +78,11 @@ CONTACTS = Kind(
         "j": _side(1, "b2j"),
         "duration": (["duration", "dur", "contactduration"], ["length", "exposure", "exposuretime"]),
         "end": (["end", "endtime", "timeend", "enddatetime", "endedat"], ["stop", "stoptime"]),
+        "end_day": (["endday", "enddate", "dateend"], ["stopdate"]),
+        "weight": (
+            ["weight", "edgeweight"],
+            ["w", "count", "n", "ncontacts", "contacts", "strength", "value"],
+        ),
         "distance": (["distance", "dist"], ["range", "proximity"]),
         "rssi": (["rssi", "signalstrength"], ["signal", "dbm"]),
     },

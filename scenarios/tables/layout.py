@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from ..errors import InputError, nearest
 from . import limits
@@ -35,13 +35,17 @@ class Layout:
     titles: list[str]
     split_times: bool
     """Spaces both separate the columns and stand between a date and its time."""
+    parts: dict[str, list[int]] = field(default_factory=dict)
+    """The columns of each id that is written in several."""
 
 
 def join_times(text: str) -> str:
     return _DATE_AND_TIME.sub(r"\1T", text)
 
 
-def find_layout(text: str, name: str, kind: Kind, columns: str) -> Layout:
+def find_layout(text: str, name: str, kind: Kind, columns: str, separators: str = "\t;,| ") -> Layout:
+    from ._pairs import pair_layout
+
     by_position, by_header = parse_columns(columns, kind)
     lines = text[:_SAMPLE_CHARACTERS].split("\n")[:_SAMPLE_LINES]
     if not any(line.strip(" \t,;") for line in lines):
@@ -51,7 +55,7 @@ def find_layout(text: str, name: str, kind: Kind, columns: str) -> Layout:
 
     def naming(cells: list[str]) -> int:
         """How many roles a line names."""
-        wanted = {plain(header) for header in by_header.values()}
+        wanted = {plain(part) for header in by_header.values() for part in (header, *header.split("+"))}
         if len(cells) > limits.MAX_COLUMNS or any(_VALUE.fullmatch(cell) for cell in cells):
             return 0
         return len(recognised(cells, kind)) + len(wanted & set(map(plain, cells)))
@@ -61,12 +65,18 @@ def find_layout(text: str, name: str, kind: Kind, columns: str) -> Layout:
         split = (_split(line, separator) for line in lines[:_TITLE_LINES])
         return separator != " " and any(naming(cells) >= 3 for cells in split)
 
-    separator = max(SEPARATORS, key=lambda candidate: (heads_a_table(candidate), _fit(lines, candidate)))
+    if kind is CONTACTS and len(by_position) < 3 and (pair := pair_layout(lines, naming, separators)):
+        if pair.header and (by_header or (not by_position and recognised(pair.header, kind))):
+            return replace(pair, roles=_roles(pair.header, by_header, f"{name}, line {pair.skip}", kind))
+        if not by_header and max(by_position.values(), default=0) < pair.width:
+            return replace(pair, roles=by_position or pair.roles)
+
+    separator = max(separators, key=lambda candidate: (heads_a_table(candidate), _fit(lines, candidate)))
     rows = [_split(line, separator) for line in lines]
     if not any(map(_is_full, rows)):
         at = next(at for at, line in enumerate(lines) if line.strip(" \t,;"))
         raise InputError(
-            f"{name}, line {at + 1}: {lines[at][:60]!r} has fewer than three columns; the table needs "
+            f"{name}, line {at + 1}: {lines[at][:60]!r} has too few columns; the table needs "
             f"{kind.example}, separated by commas, semicolons, tabs or spaces"
         )
     header_at, skip = _find_header(lines, rows, [naming(cells) for cells in rows[:_TITLE_LINES]])
@@ -80,12 +90,16 @@ def find_layout(text: str, name: str, kind: Kind, columns: str) -> Layout:
     if width > limits.MAX_COLUMNS:
         raise InputError(f"{name} has {width:,} columns, over the limit of {limits.MAX_COLUMNS}; keep fewer")
 
+    parts: dict[str, list[int]] = {}
     if by_position:
         if max(by_position.values()) >= width:
             raise InputError(f"{name} has {width} columns, fewer than {kind.option} lists in {columns!r}")
         roles = by_position
     elif header is not None and header_at is not None:
-        roles = _roles(header, by_header, f"{name}, line {header_at + 1}", kind)
+        where = f"{name}, line {header_at + 1}"
+        roles = _roles(header, by_header, where, kind)
+        named = {role: _named(header, wanted, role, where, kind) for role, wanted in by_header.items()}
+        parts = {role: [found[0] for found in each] for role, each in named.items() if len(each) > 1}
     elif kind is CONTACTS and not by_header:
         roles = {"t": 0, "i": 1, "j": 2}
     else:
@@ -95,7 +109,8 @@ def find_layout(text: str, name: str, kind: Kind, columns: str) -> Layout:
         )
     titles = [line.strip(" \t,;") for at, line in enumerate(lines[:skip]) if at != header_at]
     assumed = header is None and not by_position
-    return Layout(separator, header, width, roles, assumed, skip, list(filter(None, titles)), split_times)
+    titles = list(filter(None, titles))
+    return Layout(separator, header, width, roles, assumed, skip, titles, split_times, parts)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -106,7 +121,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("# ", "##", "% ", "//"))
+    return line.lstrip().startswith(("# ", "##", "% ", "%%", "%\t", "//"))
 
 
 def _is_full(cells: list[str]) -> bool:
@@ -158,14 +173,27 @@ def _find_header(lines: list[str], rows: list[list[str]], naming: list[int]) -> 
     return (above[-1], above[-1] + 1) if above else (None, first)
 
 
+def _named(header: list[str], wanted: str, role: str, where: str, kind: Kind) -> list[list[int]]:
+    """The columns under each header of `a+b`. A header that itself holds the plus is one column."""
+    whole = role not in kind.people or any("+" in cell and plain(cell) == plain(wanted) for cell in header)
+    found = []
+    for part in [wanted] if whole else wanted.split("+"):
+        found.append([at for at, cell in enumerate(header) if plain(cell) == plain(part)])
+        if not found[-1]:
+            raise InputError(f"{where}: no column {part!r} for {kind.option}; {nearest(part, header)}")
+    return found
+
+
 def _roles(header: list[str], by_header: dict[str, str], where: str, kind: Kind) -> dict[str, int]:
-    named: dict[str, list[int]] = {}
-    for role, wanted in by_header.items():
-        named[role] = [at for at, cell in enumerate(header) if plain(cell) == plain(wanted)]
-        if not named[role]:
-            raise InputError(f"{where}: no column {wanted!r} for {kind.option}; {nearest(wanted, header)}")
-    taken = [at for columns in named.values() for at in columns]
+    parts = {role: _named(header, wanted, role, where, kind) for role, wanted in by_header.items()}
+    named = {role: max(each, key=len) for role, each in parts.items()}
+    taken = [at for each in parts.values() for columns in each for at in columns]
     found = recognised(["" if at in taken else cell for at, cell in enumerate(header)], kind) | named
+    # A weight stands in for a time and a duration, and beside them may mean anything.
+    if "weight" not in named and found.keys() & {"t", "day", "duration"}:
+        found.pop("weight", None)
+    if "end_day" not in named and ("duration" in found or not found.keys() & {"t", "day"}):
+        found.pop("end_day", None)
     if kind is CONTACTS and "j" not in found and len(found.get("i", [])) == 2:
         found["j"] = [found["i"].pop()]
     for role, columns in found.items():

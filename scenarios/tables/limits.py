@@ -2,6 +2,8 @@
 
 MAX_FILE_BYTES = 1_000_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
+MAX_READER_BYTES = 4_000_000_000
+"""The memory in which a workbook or a Parquet file must open."""
 MAX_LINES = 30_000_000
 MAX_COLUMNS = 200
 MAX_PEOPLE = 1_000_000

@@ -5,8 +5,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .clock import Times, read_column
-from .dates import DAY, is_time_of_day, read_times_of_day
+from ._ends import until_end
+from ._sentinels import outliers, unmeasured
+from ._steps import usual_step
+from .clock import Times
+from .dates import DAY
 from .headers import DECIBELS, METRES, SECONDS
 from .options import RecordingOptions
 from .quantities import read_numbers
@@ -22,14 +25,15 @@ def read_seconds(sheet: Sheet, times: Times, options: RecordingOptions) -> NDArr
         if sheet.has("end"):
             sheet.notes.append(f"Durations come from {sheet.header('duration')!r}; the end time is not used.")
     elif sheet.has("end"):
-        role, seconds = "end", _until_end(sheet, times, options)
+        role, seconds = "end", until_end(sheet, times, options)
+    elif sheet.has("weight"):
+        return _weights(sheet, options)
     else:
         slot = options.slot_seconds
         return np.full(len(sheet), _slot(sheet, times, options) if slot == "auto" else slot, np.float64)
     sheet.refuse(role, seconds < 0, "makes the contact's length negative; correct it")
-    sheet.refuse(
-        role, seconds > _LONGEST_CONTACT, "makes a contact of over 31 days; check world.duration_unit"
-    )
+    remedy = "check world.duration_unit and world.missing_values" if role == "duration" else "correct it"
+    sheet.refuse(role, seconds > _LONGEST_CONTACT, f"makes a contact of over 31 days; {remedy}")
     if options.slot_seconds == "auto":
         sheet.refuse(
             role, seconds.is_null(), "is no duration; fill it in, or set world.slot_seconds for such rows"
@@ -43,7 +47,7 @@ def read_seconds(sheet: Sheet, times: Times, options: RecordingOptions) -> NDArr
 
 
 def read_proximity(sheet: Sheet, role: str, options: RecordingOptions) -> pl.Series | None:
-    """Metres for `distance` and dBm for `rssi`."""
+    """Metres for `distance` and dBm for `rssi`. Null for an empty cell, and NaN for a failed reading."""
     key, cut_off = (
         ("max_distance", options.max_distance) if role == "distance" else ("min_rssi", options.min_rssi)
     )
@@ -56,13 +60,15 @@ def read_proximity(sheet: Sheet, role: str, options: RecordingOptions) -> pl.Ser
         return None
     units = METRES if role == "distance" else DECIBELS
     values = read_numbers(sheet, role, options, units=units, scale=sheet.unit(role) or 1.0)
+    unknown = unmeasured(role, (values / (sheet.unit(role) or 1.0)).round(6), options)
     if role == "distance":
-        sheet.refuse(role, values < 0, f"is a negative distance; correct it, or check {sheet.kind.option}")
-    elif (values > 0).sum() > (values < 0).sum():
+        negative = (values < 0) & ~unknown
+        sheet.refuse(role, negative, "is a negative distance; correct it, or list it in world.missing_values")
+    elif (positive := (values > 0) & ~values.is_in([127.0, 255.0, 999.0, 9999.0])).sum() > (values < 0).sum():
         sheet.refuse(
-            role, values > 0, f"is not in dBm, which are negative; convert or skip it in {sheet.kind.option}"
+            role, positive, f"is not in dBm, which are negative; convert or skip it in {sheet.kind.option}"
         )
-    return values
+    return values.set(unknown, float("nan")) if unknown.any() else values
 
 
 def grid_step(seconds: NDArray[np.float64]) -> tuple[int, int]:
@@ -75,7 +81,7 @@ def grid_step(seconds: NDArray[np.float64]) -> tuple[int, int]:
 
 
 def _slot(sheet: Sheet, times: Times, options: RecordingOptions) -> float:
-    step, distinct = grid_step(times.seconds)
+    step, distinct = usual_step(times.seconds)
     # A few times share a long step by chance, so it takes many, or a scanner's usual period, to prove one.
     proven = distinct >= 30 or (sheet.has("rssi") and step == 300)
     if not times.timed or (step and step % DAY == 0 and not sheet.layout.assumed and distinct >= 3):
@@ -83,21 +89,67 @@ def _slot(sheet: Sheet, times: Times, options: RecordingOptions) -> float:
     elif times.unit is not None and 1 < times.unit < DAY:
         slot, reason = times.unit, "one unit of the clock"
     elif proven and 1 < step <= _LONGEST_SLOT:
-        slot, reason = step, "the step between times"
+        slot, reason = step, "the usual step between times"
     else:
         slot, reason = SOCIOPATTERNS_SLOT, "assumed, as in SocioPatterns files"
     sheet.notes.append(f"With no duration column, each row lasts {slot:g} s: {reason} (world.slot_seconds).")
     return slot
 
 
+def _weights(sheet: Sheet, options: RecordingOptions) -> NDArray[np.float64]:
+    given, weights = options.duration_unit, read_numbers(sheet, "weight", options)
+    sheet.refuse(
+        "weight", ~weights.is_between(0, 1e12).fill_null(False), "is no weight of 0 or more; correct the row"
+    )
+    unit = (
+        options.reference_seconds if given == "auto" else SECONDS[given] if isinstance(given, str) else given
+    )
+    sheet.notes.append(f"A weight of 1 counts as {unit:g} s of contact (world.duration_unit).")
+    return weights.to_numpy() * unit
+
+
+def _spelt_out(cells: pl.Series) -> pl.Series:
+    """Seconds in cells such as PT1H30M, 1h 30m and pandas' `0 days 01:30:00`; null in the others."""
+    number = r"([0-9]+(?:\.[0-9]+)?)"
+    parts = cells.str.extract_groups(
+        rf"(?i)^P?(?:{number} ?d(?:ays?)?,? ?)?T?(?:{number}(?: ?h(?:ours?|rs?)? ?|:))?"
+        rf"(?:{number}(?: ?m(?:inutes?|ins?)? ?|:))?(?:{number} ?(?:s|secs?|seconds?)?)?$"
+    ).struct.unnest()
+    seconds = parts.select(
+        pl.sum_horizontal(
+            pl.col(name).cast(pl.Float64) * size
+            for name, size in zip(parts.columns, (DAY, 3600, 60, 1), strict=True)
+        )
+    ).to_series()
+    # 1h30 means minutes, and 1:30 either.
+    complete = cells.str.contains(r"[a-zA-Z]$|[a-z],? \d+:\d\d:[\d.]+$")
+    return seconds.set(
+        ~(complete & parts.select(pl.any_horizontal(pl.all().is_not_null())).to_series()).fill_null(False),
+        None,
+    )
+
+
 def _durations(sheet: Sheet, options: RecordingOptions) -> pl.Series:
     cells, given = sheet.cells("duration"), options.duration_unit
     unit = sheet.unit("duration") if given == "auto" else SECONDS[given] if isinstance(given, str) else given
+    if cells.head(1000).str.contains(r"^P[T\d]|[a-zA-Z],? ?\d+[:a-zA-Z ]").any():
+        spelt = _spelt_out(cells)
+        if spelt.count() == cells.count():
+            return spelt
     clocked = cells.str.contains(":", literal=True).fill_null(False)
     if not clocked.any():
         if unit is None and not cells.str.contains("[a-zA-Z]$").all():
             sheet.notes.append("Durations with no unit are taken as seconds (world.duration_unit).")
-        return read_numbers(sheet, "duration", options, units=SECONDS, scale=unit or 1.0)
+        seconds = read_numbers(sheet, "duration", options, units=SECONDS, scale=unit or 1.0)
+        written = (seconds / (unit or 1.0)).round(6)
+        if options.missing_values == "auto" and sheet.format > 1:
+            sheet.refuse(
+                "duration",
+                outliers(written),
+                "may be a duration or mean that none is known; "
+                "list it in world.missing_values, or set that to []",
+            )
+        return seconds.set(unmeasured("duration", written, options), None)
     parts = cells.str.extract_groups(
         r"^([0-9]+):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?$"
     ).struct.unnest()
@@ -114,10 +166,3 @@ def _durations(sheet: Sheet, options: RecordingOptions) -> pl.Series:
     return written.fill_null(
         read_numbers(sheet, "duration", options, units=SECONDS, scale=unit or 1.0, cells=others)
     )
-
-
-def _until_end(sheet: Sheet, times: Times, options: RecordingOptions) -> pl.Series:
-    if times.timed and is_time_of_day(sheet.cells("end")):
-        return (read_times_of_day(sheet, "end") - pl.Series(times.seconds)) % DAY
-    order = times.order if options.date_order == "auto" else options.date_order
-    return pl.Series(read_column(sheet, "end", options, order).seconds - times.seconds)

@@ -4,15 +4,16 @@ import csv
 import io
 import re
 import string
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
 from ..errors import InputError
 from . import limits
-from .files import table_bytes
-from .headers import Kind, plain, unit_of
+from ._pairs import without_attributes
+from .files import _Source
+from .headers import TESTS, Kind, plain, unit_of
 from .layout import SEPARATORS, Layout, find_layout, join_times
 from .options import RecordingOptions
 from .text import decode
@@ -36,6 +37,14 @@ class Sheet:
     frame: pl.DataFrame
     """A text column for each of the file's, named by position, and the line each row starts on."""
     notes: list[str]
+    packing: dict[str, str] = field(default_factory=dict)
+    """The `member` that was read, and the `kind` of a file that was not text."""
+    room: float | None = None
+    """The bytes of memory that reading may take."""
+    format: int = 2
+    """The scenario's. The first keeps its reading of what can be read two ways."""
+    near: int | None = None
+    """A day since 1970 that the table's dates lie near."""
 
     def __len__(self) -> int:
         return self.frame.height
@@ -45,14 +54,15 @@ class Sheet:
 
     def cells(self, role: str) -> pl.Series:
         """Empty cells are null."""
-        return self.frame[str(self.layout.roles[role])]
+        return self.frame[role if role in self.layout.parts else str(self.layout.roles[role])]
 
     def label(self, column: int) -> str:
         header = self.layout.header
         return repr(header[column]) if header and header[column] else f"column {column + 1}"
 
     def header(self, role: str) -> str:
-        return self.layout.header[self.layout.roles[role]] if self.layout.header else ""
+        header, columns = self.layout.header, self.layout.parts.get(role, [self.layout.roles[role]])
+        return "+".join(header[at] for at in columns) if header else ""
 
     def unit(self, role: str) -> float | None:
         """The unit that the header states."""
@@ -61,7 +71,7 @@ class Sheet:
     def error(self, role: str, row: int, problem: str) -> InputError:
         cell = self.cells(role)[row]
         value = "an empty cell" if cell is None else repr(cell[:60])
-        column = self.label(self.layout.roles[role])
+        column = repr(self.header(role)) if role in self.layout.parts else self.label(self.layout.roles[role])
         return InputError(f"{self.name}, line {self.frame[_LINE][row]}: {value} in {column} {problem}")
 
     def refuse(self, role: str, faulty: pl.Series, problem: str) -> None:
@@ -73,9 +83,10 @@ class Sheet:
 
     def understood(self) -> dict[str, object]:
         return {
-            "file": self.name,
-            "encoding": self.encoding,
-            "separator": SEPARATORS[self.layout.separator],
+            "file": self.name.removesuffix(f" ({self.packing.get('member')})"),
+            **self.packing,
+            "encoding": "" if "kind" in self.packing else self.encoding,
+            "separator": "" if "kind" in self.packing else SEPARATORS[self.layout.separator],
             "header": self.layout.header is not None,
             "columns": {
                 role: self.header(role) or f"column {at + 1}" for role, at in self.layout.roles.items()
@@ -83,9 +94,19 @@ class Sheet:
         }
 
 
-def read_sheet(path: Path, kind: Kind, columns: str, options: RecordingOptions) -> Sheet:
-    name, notes = str(path), []
-    text, encoding = decode(table_bytes(path), name, options.encoding, " or set world.encoding")
+def read_sheet(
+    path: Path, kind: Kind, columns: str, options: RecordingOptions, room: float | None = None
+) -> Sheet:
+    key = "test_member" if kind is TESTS else "member"
+    source, notes = _Source(path, getattr(options, key), f"world.{key}", room), []
+    data = source.read()
+    name = f"{path} ({'/'.join(source.chosen)})" if source.chosen else str(path)
+    text, encoding = decode(
+        data, name, "utf-8" if source.typed else options.encoding, " or set world.encoding"
+    )
+    del data
+    if source.member:
+        notes.append(f"world.{key} does nothing, as the file is no archive or workbook.")
     if text.count("\n") > limits.MAX_LINES:
         raise InputError(f"{name} has more than the limit of {limits.MAX_LINES:,} lines; keep fewer days")
     if options.encoding == "auto" and not encoding.startswith("utf"):
@@ -95,7 +116,8 @@ def read_sheet(path: Path, kind: Kind, columns: str, options: RecordingOptions) 
     if not text.isascii() and re.search("[\uff0d-\uff19\uff21-\uff3a\uff41-\uff5a]", text):
         text = text.translate(_NARROW)
         notes.append("Read full-width digits and letters as the ordinary ones.")
-    layout = find_layout(text, name, kind, columns)
+    text = without_attributes(text)
+    layout = find_layout(text, name, kind, columns, "," if source.typed else "".join(SEPARATORS))
     if layout.titles:
         notes.append(
             f"Skipped {counted(len(layout.titles), 'line')} above the table: {layout.titles[0][:60]!r}."
@@ -103,7 +125,9 @@ def read_sheet(path: Path, kind: Kind, columns: str, options: RecordingOptions) 
     if layout.header and columns and "=" not in columns:
         notes.append(f"Took line {layout.skip}, {' '.join(layout.header)[:60]!r}, for a header.")
     frame = _rows_of_data(_parse(text, name, layout), layout, notes)
-    sheet = Sheet(name, kind, layout, encoding, frame, notes)
+    frame = frame.with_columns(_joined(columns).alias(role) for role, columns in layout.parts.items())
+    packing = {"kind": source.typed, "member": "/".join(source.chosen)}
+    sheet = Sheet(name, kind, layout, encoding, frame, notes, {k: v for k, v in packing.items() if v}, room)
     overflow = frame.filter(pl.col(str(layout.width)).is_not_null())
     if overflow.height:
         raise InputError(
@@ -111,9 +135,7 @@ def read_sheet(path: Path, kind: Kind, columns: str, options: RecordingOptions) 
             f"table's {layout.width} columns; put quotes round any cell with a "
             f"{SEPARATORS[layout.separator]} in it"
         )
-    unused = [
-        at for at in range(layout.width) if at not in layout.roles.values() and frame[str(at)].count() > 0
-    ]
+    unused = _unused(sheet)
     if unused:
         notes.append(f"Not used: {', '.join(map(sheet.label, unused))}. {kind.option} gives a column a role.")
     for at in unused if layout.header and not columns else []:
@@ -125,6 +147,21 @@ def read_sheet(path: Path, kind: Kind, columns: str, options: RecordingOptions) 
                     f"unit; list the columns with {kind.option}, giving it the role {role} or _"
                 )
     return sheet
+
+
+def _unused(sheet: Sheet) -> list[int]:
+    layout = sheet.layout
+    used = {*layout.roles.values(), *(at for columns in layout.parts.values() for at in columns)}
+    return [at for at in range(layout.width) if at not in used and sheet.frame[str(at)].count() > 0]
+
+
+def _joined(columns: list[int]) -> pl.Expr:
+    """One id from its parts, null if one is missing. A plus within a part is escaped, so no two ids meet."""
+    from .quantities import MISSING
+
+    parts = (pl.col(str(at)).str.replace(r"^(\d+)\.0+$", "$1") for at in columns)
+    known = (pl.when(~part.is_in(MISSING)).then(part.str.replace_all(r"[+\\]", r"\$0")) for part in parts)
+    return pl.concat_str(known, separator="+")
 
 
 def _parse(text: str, name: str, layout: Layout) -> pl.DataFrame:
@@ -192,7 +229,7 @@ def _rows_of_data(frame: pl.DataFrame, layout: Layout, notes: list[str]) -> pl.D
         "comment line": first.is_in(["#", "%"])
         | first.str.starts_with("# ")
         | first.str.starts_with("% ")
-        | (first.str.starts_with("#") & pl.col("1").is_null()),
+        | ((first.str.starts_with("#") | first.str.starts_with("%")) & pl.col("1").is_null()),
     }
     if layout.header:
         same = [pl.col(str(at)) == layout.header[at] for at in layout.roles.values()]

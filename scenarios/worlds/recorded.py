@@ -1,5 +1,7 @@
 """People meet as they did in a recording, played again if the run outlasts it."""
 
+import psutil
+
 from ..errors import InputError
 from ..schema import Scenario
 from ..tables.contacts import read_contacts
@@ -12,11 +14,15 @@ class RecordedWorld(SirWorld):
         options = scenario.world
         if not options.file:
             raise InputError("world.kind is recorded, so world.file must name a contact table")
-        table = read_contacts(options.file, options)
+        table = read_contacts(
+            options.file, options, room=psutil.virtual_memory().available, format=scenario.format
+        )
         self._strengths = table.strengths(options, scenario.epidemic.transmission)
         self._table, self._period = table, options.repeat_days or table.day_count
         super().__init__(scenario, len(table.ids))
         self.ids, self.notes = table.ids, (notes := list(table.notes))
+        if table.static:
+            return
         if not options.repeat:
             if scenario.days > table.day_count:
                 raise InputError(
