@@ -184,6 +184,8 @@ def _claim(folder: Folder, plan: list[_Planned], options: CompareOptions) -> dic
             raise InputError(f"{out} holds a comparison over other settings or seeds; {claims.REMEDY}")
     try:
         stored = list(_stored_runs(folder, plan, options.force))
+        if left_out := next((run.left_out for run in stored if run.left_out), None):
+            raise claims.Changed("", ", ".join(left_out))
         if unproven := [run for run in stored if run.unproven]:
             options.on_note(
                 f"{len(unproven)} runs have no record of their inputs, and are run again to check."

@@ -112,6 +112,9 @@ def _claim(
         _prove(claim, options.external)
     if claim.finished:
         claim.begin()
+    for label in claim.left_out:
+        name = label.removeprefix(inputs.PLUGIN)
+        options.on_warning(f"{folder.path} was begun with --plugin {name}, and goes on without it.")
     if claim.other_version:
         options.on_warning(
             f"{folder.path} was finished by {claim.other_version}, and these are its results; "

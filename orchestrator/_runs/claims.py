@@ -45,6 +45,8 @@ class RunClaim:
         self.finished = False
         self.other_version: str | None = None
         """Words for the riskmesh that the stored run is from, unless it is this one."""
+        self.left_out: list[str] = []
+        """Plugins that an unfinished run began with and goes on without, such as one that stopped it."""
         taken = folder.recorded()
         self._entry = folder.inputs if taken else None
         stored = self._stored() if resume and PLAN not in taken else None
@@ -59,6 +61,11 @@ class RunClaim:
                 )
             return
         changed = inputs.changed_sources(self._entry, sources) if self._entry else []
+        if SUMMARY not in taken:
+            self.left_out = [
+                one for one in changed if one.startswith(inputs.PLUGIN) and one not in sources.hashes
+            ]
+            changed = [one for one in changed if one not in self.left_out]
         if changed := inputs.changed_keys(stored, scenario) + changed:
             folder.require_free([SCENARIO] * (not taken))
             raise self._changed(", ".join(changed))

@@ -19,6 +19,7 @@ from ..results import RUNS, SCENARIO
 from . import code, unrecorded
 from .record import RECORD, version_of
 
+PLUGIN = "version of the plugin "
 _NO_EFFECT = {"output.checkpoint_seconds", "external.timeout_seconds", "vary", "description"}
 _MOST_FILES = 2000
 """A word such as "/" may name a folder by chance, so one that holds more is not taken for an input."""
@@ -51,7 +52,7 @@ def sources_of(scenario: Scenario, external: Sequence[str]) -> Sources:
         if registered := (deployment.REGISTERED if kind == "strategy" else registry.REGISTERED).get(name):
             hashes[f"version of the {kind} {name!r}"] = code.hash_of(registered)
     for path, sha256 in plugins._behind(used):
-        hashes[f"version of the plugin {path.name}"] = sha256
+        hashes[PLUGIN + path.name] = sha256
         paths.append(path)
     if external:
         hashes["--external command"] = code.hash_of(list(map(str, external)))
