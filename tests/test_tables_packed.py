@@ -17,6 +17,7 @@ import polars as pl
 import pytest
 
 from riskmesh.scenarios.errors import InputError
+from riskmesh.scenarios.tables import limits
 from riskmesh.scenarios.tables.contacts import read_contacts
 from riskmesh.scenarios.tables.options import RecordingOptions
 from riskmesh.scenarios.tables.results import read_tests
@@ -198,18 +199,31 @@ def tar_header(size):
     return entry.tobuf()
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (zipped({"a": TABLE * 1000}), "unpacks to more than the limit"),
+        (zipped({"a": gzip.compress(TABLE * 1000)}), "unpacks to more than the limit"),
+        (understated(zipped({"a": TABLE * 1000})), "cannot be unpacked"),
+        (understated(zipped({"a": TABLE * 1000}, zipfile.ZIP_BZIP2)), "unpacks to more than the limit"),
+        (xlsx("", "a" * 10_000), "unpacks to more than the limit"),
+        (bz2.compress(gzip.compress(zipped({"a": lzma.compress(gzip.compress(TABLE))}))), "times over"),
+        (parquet(pl.DataFrame({str(at): [0] for at in range(201)})), "200 columns"),
+    ],
+    ids=["zip", "zip of gzip", "understated", "understated bzip2", "strings", "layers", "columns"],
+)
+def test_every_layer_keeps_the_limits(read, monkeypatch, content, message):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 5000)
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
 MEGABYTES = b"0,a,bcdef\n" * 10**6
 BOMBS = {
     "gzip": (lambda: gzip.compress(MEGABYTES) * 101, "limit of 1,000 MB"),
-    "lines": (lambda: gzip.compress(MEGABYTES) * 90, "30,000,000 lines"),
-    "one line": (lambda: lzma.compress(bytes(10**7), preset=0) * 60, "one row a line"),
+    "lines": (lambda: gzip.compress(MEGABYTES) * 31, "30,000,000 lines"),
+    "one line": (lambda: lzma.compress(bytes(10**7), preset=0) * 30, "one row a line"),
     "tar": (lambda: gzip.compress(tar_header(2 * 10**9)) + gzip.compress(bytes(10**7)) * 201, "1,000 MB"),
-    "zip of gzip": (lambda: zipped({"a": gzip.compress(bytes(10**7)) * 101}), "limit of 1,000 MB"),
-    "understated zip": (lambda: understated(zipped({"a": MEGABYTES})), "cannot be unpacked"),
-    "layers": (
-        lambda: bz2.compress(gzip.compress(zipped({"a": tarred({"a": tarred({"a": TABLE})})}))),
-        "times over",
-    ),
     "sparse sheet": (
         lambda: xlsx('<row><c r="A1"><v>1</v></c></row><row><c r="GR1048576"><v>1</v></c></row>'),
         "limit of",
@@ -225,7 +239,6 @@ BOMBS = {
         "limit of",
     ),
     "rows": (lambda: parquet(pl.select(i=pl.repeat(True, 30_000_001))), "30,000,000 lines"),
-    "columns": (lambda: parquet(pl.DataFrame({str(at): [0] for at in range(201)})), "200 columns"),
 }
 _MEASURED = """
 import json, resource, sys

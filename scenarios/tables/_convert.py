@@ -8,6 +8,7 @@ import io
 import json
 import re
 import sys
+import zipfile
 from typing import Any, NoReturn
 
 import polars as pl
@@ -15,7 +16,7 @@ import polars as pl
 _ABOUT = re.compile(r"read ?me|licen[cs]e|notes?$|about$", re.IGNORECASE)
 _FIRST_DAYS = r"^(1899-12-3[01]|1900-01-\d\d|1904-01-\d\d) \d\d:\d\d:\d\d"
 """A time of day or a duration is a date in the first month of the workbook's calendar."""
-_BATCH = 200_000
+_BATCH_CELLS = 2_000_000
 
 
 def _finish(**answer: Any) -> NoReturn:
@@ -36,10 +37,26 @@ def _text_bytes(frame: pl.LazyFrame) -> int:
     return sum(sizes.collect(engine="streaming").row(0))
 
 
+def _with_times_as_text(data: bytes) -> bytes:
+    """fastexcel gives no text for OpenDocument's times of day and durations."""
+    if not data.startswith(b"PK"):
+        return data
+    with zipfile.ZipFile(io.BytesIO(data)) as book:
+        if "content.xml" not in book.namelist() or b"office:time-value=" not in (
+            xml := book.read("content.xml")
+        ):
+            return data
+        with zipfile.ZipFile(changed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
+            copy.writestr("content.xml", xml.replace(b"office:time-value=", b"office:string-value="))
+            for name in ("mimetype", "META-INF/manifest.xml"):
+                copy.writestr(name, book.read(name))
+    return changed.getvalue()
+
+
 def _workbook(data: bytes, job: dict[str, Any]) -> None:
     import fastexcel
 
-    book, member = fastexcel.read_excel(data), job["member"]
+    book, member = fastexcel.read_excel(_with_times_as_text(data)), job["member"]
     names = book.sheet_names
 
     def load(name: str) -> Any:
@@ -65,7 +82,6 @@ def _workbook(data: bytes, job: dict[str, Any]) -> None:
     _check(job, lines=sheet.height, columns=sheet.width)
     if sheet.width:
         frame = pl.DataFrame(sheet)
-        frame = frame.select(column for column in frame if column.count() or frame.width == 1)
         _check(job, bytes=_text_bytes(frame.lazy()) + frame.height * frame.width)
         frame.select(map(_clock_time, frame.columns)).write_csv(sys.stdout.buffer, include_header=False)
     _finish(member=chosen[0])
@@ -88,9 +104,9 @@ def _parquet(data: bytes, job: dict[str, Any]) -> None:
     rows = table.select(pl.len()).collect().item()
     _check(job, lines=rows, bytes=rows * len(schema))
     table = table.select(_written(name, kind).alias(name) for name, kind in schema.items())
-    size = rows * len(schema)
-    for start in range(0, max(rows, 1), _BATCH):
-        batch = table.slice(start, _BATCH).collect()
+    size, step = rows * len(schema), _BATCH_CELLS // max(len(schema), 4)
+    for start in range(0, max(rows, 1), step):
+        batch = table.slice(start, step).collect()
         size += _text_bytes(batch.lazy())
         _check(job, bytes=size)
         batch.write_csv(sys.stdout.buffer, include_header=not start)

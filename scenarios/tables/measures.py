@@ -20,6 +20,8 @@ _LONGEST_SLOT, _LONGEST_CONTACT = 3600, 31 * DAY
 
 
 def read_seconds(sheet: Sheet, times: Times, options: RecordingOptions) -> NDArray[np.float64]:
+    if sheet.has("weight") and (sheet.has("duration") or sheet.has("end")):
+        sheet.notes.append("The weight is not used, as the rows have a length.")
     if sheet.has("duration"):
         role, seconds = "duration", _durations(sheet, options)
         if sheet.has("end"):
