@@ -278,6 +278,10 @@ def test_edge_lists(read, content, keys, weights):
     assert (table.seconds[table.on(40)] / 900).tolist() == weights
 
 
+def test_a_stop_after_an_id_is_noted(read):
+    assert noted(read("source,target\nAnn,Bo\nAnn.,Cy"), "Kept 'Ann' apart")
+
+
 def test_ids_in_parts_never_run_together(read, tmp_path):
     keys = {"columns": "i=ward+a,j=ward+b", "test_columns": "person=ward+bed"}
     table = read("day,ward,a,b\n0,1,12,2\n0,11,2,1\n0,x+1,2,3\n0,x,1+2,3", **keys)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from . import limits
+from ._repeats import pair_day_keys
 from ._zones import offsets, zone_named
 from .clock import Times
 from .dates import DAY
@@ -64,7 +65,7 @@ def last_days(frame: pl.DataFrame, times: Times, options: RecordingOptions) -> N
 
 
 def split_at_days(frame: pl.DataFrame, times: Times, options: RecordingOptions, sheet: Sheet) -> pl.DataFrame:
-    """One row for each day of each contact. `day` counts from the clock's zero."""
+    """One row for each day of each contact, by day and pair. `day` counts from the clock's zero."""
     counts = last_days(frame, times, options) - frame["day"].to_numpy() + 1
     total = int(counts.sum())
     if total == frame.height:
@@ -76,8 +77,9 @@ def split_at_days(frame: pl.DataFrame, times: Times, options: RecordingOptions, 
         )
     _check_room(sheet.name, total * _PIECE_BYTES, total, sheet.room)
     sheet.notes.append(f"Split {counted(int((counts > 1).sum()))} at the end of each day that they outlast.")
+    whole, frame, counts = frame.filter(counts == 1), frame.filter(counts > 1), counts[counts > 1]
     rows = np.repeat(np.arange(frame.height), counts)
-    nth = np.arange(total) - (np.cumsum(counts) - counts)[rows]
+    nth = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
     frame = frame[rows]
     day, start, seconds = frame["day"].to_numpy() + nth, frame["time"].to_numpy(), frame["seconds"].to_numpy()
     length, zero = (
@@ -91,7 +93,8 @@ def split_at_days(frame: pl.DataFrame, times: Times, options: RecordingOptions, 
     begins = np.where(nth == 0, 0.0, since_start(day))
     ends = np.where(nth == counts[rows] - 1, seconds, since_start(day + 1))
     frame = frame.with_columns(day=day, time=start + begins, seconds=ends - begins)
-    return frame.filter(pl.col("seconds") > 0)
+    frame = pl.concat([whole, frame.filter(pl.col("seconds") > 0)])
+    return frame[np.argsort(pair_day_keys(frame), kind="stable")]
 
 
 def _shift(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from . import limits
 from ._days import date_range, last_days, outside, split_at_days
-from ._repeats import in_order, merged
+from ._repeats import merged
 from ._sentinels import pseudo_people, suspect_ids
 from .clock import Times
 from .measures import read_proximity, read_seconds
@@ -73,8 +73,7 @@ def read_encounters(sheet: Sheet, times: Times, options: RecordingOptions, left_
     first = date_range(options)[0] if clocked else -np.inf
     early = frame.filter(pl.col("day") < first) if first > days.min() else frame.clear()
     if clocked and (sheet.has("duration") or sheet.has("end")):
-        pieces = split_at_days(frame, times, options, sheet)
-        frame = frame if pieces is frame else in_order(pieces)
+        frame = split_at_days(frame, times, options, sheet)
     if clocked and (options.first_date or options.last_date):
         ended = int((last_days(early, times, options) < first).sum())
         frame, rows = _within_dates(frame, left_out + ended, options, sheet), rows - ended
@@ -100,6 +99,8 @@ def read_encounters(sheet: Sheet, times: Times, options: RecordingOptions, left_
             f"Kept the id {suspects[0]} as a person; if it stands for anyone unknown, list it in "
             "world.missing_values."
         )
+    if dotted := sorted({one[:-1] for one in ids if one[-1:] in (".", ",")}.intersection(ids)):
+        sheet.notes.append(f"Kept {dotted[0]!r} apart from the same id with a stop or comma after it.")
     renumbered = (np.cumsum(present) - 1).astype(np.int32)
     frame = frame.with_columns(
         pl.Series(side, renumbered[frame[side].to_numpy()]) for side in ("first", "second")
