@@ -1,8 +1,9 @@
 """Who is listening on an address today. It stands in for a radio that everyone hears."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from riskmesh._jit import compiled
 
 
 class Directory:
@@ -17,7 +18,7 @@ class Directory:
         return _look_up(self._slots, self._addresses, self._listeners, addresses)
 
 
-@numba.njit(cache=True)
+@compiled
 def _build(addresses: NDArray[np.uint64]) -> NDArray[np.int32]:
     size = 2
     while size < 2 * len(addresses):
@@ -31,7 +32,7 @@ def _build(addresses: NDArray[np.uint64]) -> NDArray[np.int32]:
     return slots
 
 
-@numba.njit(cache=True)
+@compiled
 def _look_up(
     slots: NDArray[np.int32],
     known: NDArray[np.uint64],

@@ -7,9 +7,10 @@ are spread over processes, and the arrays engine can lose the very same messages
 import hashlib
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from riskmesh._jit import compiled, inlined
 
 from .parcels import Parcels
 
@@ -44,7 +45,7 @@ class Faults:
         return copy
 
 
-@numba.njit(cache=True, inline="always")
+@inlined
 def pair_draw(family: np.uint64, sender: int, receiver: int) -> float:
     """A draw in [0, 1), by MurmurHash3's 64-bit finaliser."""
     mixed = family ^ (np.uint64(sender) << np.uint64(32) | np.uint64(receiver))
@@ -53,7 +54,7 @@ def pair_draw(family: np.uint64, sender: int, receiver: int) -> float:
     return float(mixed >> np.uint64(11)) * 2.0**-53
 
 
-@numba.njit(cache=True)
+@compiled
 def _draws(
     family: np.uint64, senders: NDArray[np.int32], receivers: NDArray[np.int32]
 ) -> NDArray[np.float64]:

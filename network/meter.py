@@ -2,9 +2,10 @@
 
 from collections import Counter
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from riskmesh._jit import compiled
 
 from . import framing
 from .pairs import PairTable, Phones
@@ -101,7 +102,7 @@ class Meter:
         self.count(np.arange(len(addresses)), None, 8 * addresses.astype(np.int64), polls, POLLING)
 
 
-@numba.njit(cache=True)
+@compiled
 def _add(counts: Counts, rows: NDArray[np.int32], costs: Counts, which: Counts, times: Counts) -> None:
     for index in range(len(rows)):
         if rows[index] >= 0:
@@ -109,7 +110,7 @@ def _add(counts: Counts, rows: NDArray[np.int32], costs: Counts, which: Counts, 
                 counts[rows[index], column] += costs[which[index], column] * times[index]
 
 
-@numba.njit(cache=True)
+@compiled
 def _add_alike(today: Counts, times: Counts, by_pair: Counts, rows: NDArray[np.int32], cost: Counts) -> None:
     for phone in range(len(times)):
         for column in range(AIRTIME + 1):
@@ -120,7 +121,7 @@ def _add_alike(today: Counts, times: Counts, by_pair: Counts, rows: NDArray[np.i
                 by_pair[row, column] += 2 * cost[column]
 
 
-@numba.njit(cache=True)
+@compiled
 def _count_linked(
     last_met: NDArray[np.int16], rows: NDArray[np.int32], since: int, days: NDArray[np.int32]
 ) -> int:

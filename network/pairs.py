@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from riskmesh._jit import compiled
 
 Phones = NDArray[np.int32]
 
@@ -20,7 +21,7 @@ class Encounters(NamedTuple):
     """The same meeting's number among the peer's."""
 
 
-@numba.njit(cache=True)
+@compiled
 def encounters(phones: int, first: Phones, second: Phones) -> Encounters:
     """From a day's pairs, sorted, with `first < second`."""
     starts = np.zeros(phones + 1, np.int64)
@@ -84,7 +85,7 @@ class PairTable:
         return _places(self.keys, one.astype(np.int64), other.astype(np.int64))
 
 
-@numba.njit(cache=True)
+@compiled
 def _merge(
     keys: NDArray[np.int64],
     last_met: NDArray[np.int16],
@@ -122,7 +123,7 @@ def _merge(
     return known, met_rows, out, row_count
 
 
-@numba.njit(cache=True)
+@compiled
 def _linked_with(
     keys: NDArray[np.int64], last_met: NDArray[np.int16], start: int, end: int, since: int
 ) -> NDArray[np.int64]:
@@ -137,7 +138,7 @@ def _linked_with(
     return found
 
 
-@numba.njit(cache=True)
+@compiled
 def _places(keys: NDArray[np.int64], one: NDArray[np.int64], other: NDArray[np.int64]) -> NDArray[np.int64]:
     places = np.empty(len(one), np.int64)
     for index in range(len(one)):

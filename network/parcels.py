@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from riskmesh._jit import compiled
 
 
 class Parcels(NamedTuple):
@@ -95,7 +96,7 @@ class Inboxes:
         return self._marks[self._bounds[phone] : self._bounds[phone + 1]].tolist()
 
 
-@numba.njit(cache=True)
+@compiled
 def _gather(
     data: NDArray[np.uint8], starts: NDArray[np.int64], lengths: NDArray[np.int32]
 ) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
@@ -111,7 +112,7 @@ def _gather(
     return out, new_starts
 
 
-@numba.njit(cache=True)
+@compiled
 def _addresses(
     data: NDArray[np.uint8], starts: NDArray[np.int64], lengths: NDArray[np.int32]
 ) -> NDArray[np.uint64]:
@@ -124,7 +125,7 @@ def _addresses(
     return addresses
 
 
-@numba.njit(cache=True)
+@compiled
 def _by_receiver(receivers: NDArray[np.int32], phones: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     bounds = np.zeros(phones + 2, np.int64)
     for receiver in receivers:

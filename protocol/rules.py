@@ -1,7 +1,9 @@
 """What every phone of a deployment is configured with, and its form for kernels."""
 
+import math
 from dataclasses import dataclass, fields
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -46,6 +48,25 @@ ORIGIN = TABLE_DAYS - 1
     SECOND_CODES,
 ) = range(9)
 
+_RANGES = {
+    "window": (1, MAX_WINDOW),
+    "rounds": (0, 0xFFFF),
+    "damping": (0, math.nextafter(1, 0)),
+    "clip": (1, 1e60),
+    "relay_limit": (1, 1e60),
+    "infectiousness": (0, 1e6),
+    "strength_scale": (0, 1e6),
+    "reports_from": (0, 2**62),
+    "tau": (0, MAX_WINDOW),
+    "delta": (0, 32_000),
+    "cover_links": (0, 0xFFFF),
+    "threshold": (0, 1e60),
+    "thresholds": (0, 1e308),
+    "noise_scale": (0, 1e308),
+}
+"""Of a number, or of each entry of a table. Those not listed are chances."""
+_CHOICES = {"score": SCORES, "delivery": ("bus", "proximity", "mailbox")}
+
 
 @dataclass(frozen=True, eq=False)
 class Rules:
@@ -84,8 +105,22 @@ class Rules:
     def __post_init__(self) -> None:
         if (self.method, self.messages) not in _KINDS:
             raise ValueError(f"{self.method!r} has no message form {self.messages!r}")
-        if not 1 <= self.window <= MAX_WINDOW:
-            raise ValueError(f"the window must be 1 to {MAX_WINDOW} days, not {self.window}")
+        for item in fields(self)[2:]:
+            object.__setattr__(self, item.name, _checked(item.name, item.type, getattr(self, item.name)))
+        low_and_high = len(self.noise_clip) == 2 and self.noise_clip[0] < self.noise_clip[1]
+        demands = {
+            "infectiousness needs at least one entry": self.infectiousness,
+            "survival needs at least one entry, and must not rise": self.survival
+            and max(np.diff(self.survival), default=0) <= 1e-12,
+            "onset must sum to at most 1": sum(self.onset) <= 1 + 1e-9,
+            "thresholds must be empty or three rising risks": len(self.thresholds) in (0, 3)
+            and sorted(self.thresholds) == list(self.thresholds),
+            "noise_clip must be a lower and a higher chance": low_and_high,
+            "rounds must be 1 to 256 with a mailbox": 1 <= self.address_slots <= 256,
+        }
+        for demand, met in demands.items():
+            if not met:
+                raise ValueError(demand)
 
     def as_map(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -168,6 +203,25 @@ class Rules:
         tables[RECOVERY_BACKWARD, : ORIGIN + 1] = (survival[:-1] - survival[1:])[ORIGIN::-1]
         tables[FIRST_CODES, :256], tables[SECOND_CODES, :256] = _codebooks(self.kind)
         return tables
+
+
+def _checked(name: str, kind: Any, value: Any) -> Any:
+    """A field's value as its plain type, or a ValueError that names the field."""
+    if kind is str or kind is bool:
+        choices = _CHOICES.get(name, (False, True))
+        if value not in choices:
+            raise ValueError(f"{name} is {value!r}; it should be {' or '.join(map(repr, choices))}")
+        return kind(value)
+    if kind not in (int, float):
+        if not isinstance(value, tuple | list | np.ndarray):
+            raise ValueError(f"{name} is {value!r}; it should be a sequence of numbers")
+        return tuple(_checked(name, float, entry) for entry in value)
+    least, most = _RANGES.get(name, (0, 1))
+    number: Any = value if isinstance(value, Real) else math.nan
+    if not least <= number <= most or (kind is int and not isinstance(number, Integral) and number % 1):
+        what = "a whole number" if kind is int else "a number"
+        raise ValueError(f"{name} holds {value!r}; it should be {what} from {least:g} to {most:.16g}")
+    return kind(number)
 
 
 def _codebooks(kind: int) -> tuple[list[float], list[float]]:

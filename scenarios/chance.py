@@ -6,9 +6,10 @@ until they act, and a run needs no generator state to resume.
 
 import hashlib
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from riskmesh._jit import compiled, inlined
 
 
 def stream(seed: int, purpose: str, day: int = 0) -> np.uint64:
@@ -27,7 +28,7 @@ def uniform(seed: int, purpose: str, day: int, keys: NDArray[np.integer]) -> NDA
     return _uniform(stream(seed, purpose, day), np.ascontiguousarray(keys, dtype=np.int64))
 
 
-@numba.njit(cache=True, inline="always")
+@inlined
 def draw(family: np.uint64, key: int) -> float:
     """Output number `key` of SplitMix64 started at `family`, for use inside kernels."""
     z = family + np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)
@@ -36,7 +37,7 @@ def draw(family: np.uint64, key: int) -> float:
     return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
-@numba.njit(cache=True)
+@compiled
 def _uniform(family: np.uint64, keys: NDArray[np.int64]) -> NDArray[np.float64]:
     draws = np.empty(len(keys))
     for index in range(len(keys)):

@@ -11,7 +11,6 @@ from support import FORMS, command, options, outcome, small_run, small_scenario
 
 from riskmesh.orchestrator import api, capacity
 from riskmesh.orchestrator.running import RunOptions, run_scenario
-from riskmesh.protocol import jit
 
 SETTINGS = {
     "plain": {},
@@ -72,18 +71,6 @@ def test_a_scenario_too_big_for_memory_is_refused(monkeypatch):
     monkeypatch.setattr(capacity, "available_memory", lambda: 8 * 10**9)
     with pytest.raises(api.InputError, match=r"needs about [\d,.]+ GB.*lower world\.people to about.*arrays"):
         api.run("geometric", {"world.people": 50_000_000})
-
-
-def test_a_kernels_cache_is_stamped_with_the_files_it_imports(monkeypatch):
-    def stamp():
-        jit.source_stamp.cache_clear()
-        return jit.source_stamp("riskmesh.protocol.rounds")
-
-    before, read = stamp(), Path.read_bytes
-    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * (path.name == "lanes.py"))
-    assert stamp() != before
-    monkeypatch.undo()
-    assert stamp() == before
 
 
 @pytest.fixture

@@ -1,8 +1,9 @@
 """The paper's geometric model: fixed places in a square, and meetings that thin out with distance."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from riskmesh._jit import compiled
 
 from .. import chance
 from ..chance import draw
@@ -42,7 +43,7 @@ class GeometricWorld(SirWorld):
         return Contacts((met >> 32).astype(np.int32), (met & 0xFFFFFFFF).astype(np.int32), strength)
 
 
-@numba.njit(cache=True)
+@compiled
 def _meeting_chances(
     pairs: NDArray[np.int64], places: NDArray[np.float64], scale: float
 ) -> NDArray[np.float32]:
@@ -54,7 +55,7 @@ def _meeting_chances(
     return chances
 
 
-@numba.njit(cache=True)
+@compiled
 def _meetings(family: np.uint64, chances: NDArray[np.float32]) -> NDArray[np.bool_]:
     met = np.empty(len(chances), np.bool_)
     for index in range(len(chances)):

@@ -4,9 +4,10 @@ Our day t is OpenABM's day t + 1: patients zero are infected on day -1. A day ru
 transmission, then the changes of stage that fall due.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from riskmesh._jit import compiled
 
 from .. import chance
 from ..chance import draw
@@ -125,7 +126,7 @@ def _susceptibility(residents: Residents, network: TownNetwork) -> NDArray[np.fl
     return _SUSCEPTIBILITY_OF_DECADE[residents.decades] / class_mean
 
 
-@numba.njit(cache=True)
+@compiled
 def _infect(
     records: NDArray[np.int64],
     states: NDArray[np.uint8],

@@ -4,9 +4,10 @@ A meeting is a record: one integer holding (first, second, layer), so that a pla
 records together. A pair can have several in one day, even in one layer, and each can transmit.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from riskmesh._jit import compiled
 
 from .. import chance
 from ..chance import draw
@@ -134,7 +135,7 @@ def _small_world(
     return _pack(ends[0].repeat(copies), ends[1].repeat(copies), OCCUPATION)
 
 
-@numba.njit(cache=True)
+@compiled
 def _active(links: NDArray[np.int64], family: np.uint64) -> NDArray[np.int64]:
     active, count = np.empty_like(links), 0
     for index in range(len(links)):
@@ -144,7 +145,7 @@ def _active(links: NDArray[np.int64], family: np.uint64) -> NDArray[np.int64]:
     return active[:count]
 
 
-@numba.njit(cache=True)
+@compiled
 def _keep_allowed(
     records: NDArray[np.int64], activity: NDArray[np.float64], family: np.uint64
 ) -> NDArray[np.int64]:
@@ -159,7 +160,7 @@ def _keep_allowed(
     return records[:count]
 
 
-@numba.njit(cache=True)
+@compiled
 def _sum_by_pair(
     records: NDArray[np.int64],
 ) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float64]]:
