@@ -52,6 +52,8 @@ class Simulation:
         self.authority, self.sensing = Authority(scenario, self.world), Sensing(scenario, self.world)
         self.rules, self._window = rules_of(scenario, self.world.disease, people), window_of(scenario)
         self.meter = traffic.new_meter(scenario, people, self._window)
+        self._advice_only = bool(self.rules and self.rules.thresholds)
+        """Such phones keep their residuals and contradictions to themselves."""
         self.engine: Engine | None = None
         self._audit: Audit | None = None
         self.daily: list[dict[str, Any]] = []
@@ -139,7 +141,7 @@ class Simulation:
             },
             "quarantine_person_days": total("quarantined"),
             "reduced_person_days": total("reduced"),
-            "contradictions": total("contradictions"),
+            "contradictions": None if self._advice_only else total("contradictions"),
             **traffic.summary(self.meter, self.sensing.users, self._window),
             "privacy": self._audit.summary() if self._audit else None,
             "calibration": [
@@ -227,8 +229,10 @@ class Simulation:
             "reduced": int(np.count_nonzero(decisions.restrictions == REDUCED)),
             "auc": auc,
             "residual": float(readings.residual.sum() / max(readings.risk.sum(), 1e-300))
-            if readings
+            if readings and not self._advice_only
             else None,
-            "contradictions": int(readings.contradicted.sum()) if readings else 0,
+            "contradictions": None
+            if self._advice_only
+            else int(readings.contradicted.sum() if readings else 0),
             **dict(zip(COLUMNS, sent.tolist(), strict=True)),
         }

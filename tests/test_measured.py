@@ -88,3 +88,9 @@ def test_zeros_stored_for_no_day_are_shown_as_dashes(capsys):
 
 def test_a_small_mean_is_not_rounded_to_nothing():
     assert [terminal.size(count) for count in (0, 0.04, 0.97, 12.3)] == ["0 B", "0.04 B", "1 B", "12 B"]
+
+
+def test_phones_that_show_only_advice_have_no_residual_to_report():
+    run = small_run({"privacy.thresholds": True, "engine": "arrays"})
+    assert run.summary["contradictions"] is None
+    assert set(run.daily["residual"]) == set(run.daily["contradictions"]) == {None}
