@@ -25,10 +25,11 @@ from riskmesh.device.phone import Phone, Result
 from riskmesh.orchestrator.porting import answers, forgeries, pipe, scripts
 from riskmesh.orchestrator.porting.deployments import FORMS, options, rules_for
 from riskmesh.orchestrator.porting.stage import Stage, entropy
-from riskmesh.protocol import keys, wire
-from riskmesh.protocol.book import DAY, LINK, PERSON
+from riskmesh.protocol import wire
+from riskmesh.protocol._book import DAY, LINK, PERSON
+from riskmesh.protocol._v1 import keys
+from riskmesh.protocol._v1.sealing import GREETING_ROUND, Sealer
 from riskmesh.protocol.rules import Rules
-from riskmesh.protocol.sealing import GREETING_ROUND, Sealer
 
 LARGE_ALLOCATION = 1 << 20
 HANG_SECONDS = 60

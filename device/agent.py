@@ -9,8 +9,8 @@ from typing import Any, Protocol
 
 import trio
 
-from ..protocol.jit import Floats
-from ..protocol.readings import Reading
+from ..protocol._arrays import Floats
+from ..protocol._assessment import Reading
 from .phone import Result
 
 

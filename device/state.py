@@ -7,7 +7,6 @@ not tampering, and nothing is encrypted: the bytes belong in the app's private s
 range is checked all the same, because kernels trust the book.
 """
 
-from dataclasses import fields
 from functools import lru_cache
 from hashlib import blake2b
 from typing import Any
@@ -15,24 +14,17 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ..protocol import wire
-from ..protocol.book import DAY, LIKELIHOODS, LINK, NEVER, PERSON, Book
+from ..protocol._book import DAY, LINK, NEVER, PERSON, ContactBook
+from ..protocol._message import BAD_MSGPACK, pack
 from ..protocol.custom import Strategy
-from ..protocol.evidence import FLOOR, NEGATIVE_SWAB
-from ..protocol.keys import ADDRESS_BYTES, BEACON_BYTES, CHAIN_BYTES, KEY_BYTES
 from ..protocol.rules import Rules
-from ..protocol.sealing import GREETING_ROUND
-from .keyring import Keyring
-from .meeting import Identity
-from .phone import LAST_DAY, Phone
+from .phone import _AFTER_ROUNDS, LAST_DAY, Phone
 
 FORMAT = 1
 _MAGIC, _CHECKSUM_BYTES = b"RMPS", 16
 _MOST_KEYS = 64
 _ONE = 1 + 1e-9
 """A probability may pass 1 by rounding."""
-_KEYRING = [item.name for item in fields(Keyring) if item.name != "slots"]
-_IDENTITY = [item.name for item in fields(Identity)]
 _PERSON_FLAGS, _LINK_FLAGS = (
     [name for name in layout.names or () if layout[name].kind == "b"] for layout in (PERSON, LINK)
 )
@@ -54,17 +46,14 @@ def save(phone: Phone) -> bytes:
             "notes": book.notes.astype("<f8").tobytes(),
             "links": book.links.tobytes(),
             "days": book.days.tobytes(),
-            "cover_key": phone.cover_key,
-            "decoys": phone.decoys,
             "noise": phone.noise.astype("<f8").tobytes(),
-            **{name: getattr(phone.keyring, name) for name in _KEYRING},
-            **{name: getattr(phone.identity, name) for name in _IDENTITY},
+            **phone.channels.save(),
         }
     )
 
 
 def wrap(content: dict[str, Any]) -> bytes:
-    return checksummed(_MAGIC + bytes([FORMAT]) + wire.pack(content))
+    return checksummed(_MAGIC + bytes([FORMAT]) + pack(content))
 
 
 def checksummed(body: bytes) -> bytes:
@@ -78,7 +67,7 @@ def unwrap(data: bytes) -> dict[str, Any]:
     _require(body[4] == FORMAT, f"it has format {body[4]}, and this release reads format {FORMAT}")
     try:
         content = msgpack.unpackb(body[5:], max_array_len=0, max_map_len=_MOST_KEYS)
-    except wire.BAD_MSGPACK as error:
+    except BAD_MSGPACK as error:
         raise DamagedSave("cannot restore the save: its msgpack is malformed") from error
     _require(isinstance(content, dict), "it holds no map")
     return content
@@ -95,22 +84,11 @@ def restore(
     content, phone = unwrap(data), Phone(rules, strategy=strategy)
     for name in ("today", "next_round"):
         _require(type(content.get(name)) is int, f"its {name} is missing")
-    for name in (
-        "rules",
-        "person",
-        "notes",
-        "links",
-        "days",
-        "cover_key",
-        "decoys",
-        "noise",
-        *_KEYRING,
-        *_IDENTITY,
-    ):
+    for name in ("rules", "person", "notes", "links", "days", "noise", *phone.channels.saved_names):
         _require(type(content.get(name)) is bytes, f"its {name} is missing")
     _require(content["rules"] == _fingerprint(rules), "it was made under other rules")
     today, next_round = content["today"], content["next_round"]
-    _require(-1 <= today <= LAST_DAY and 0 <= next_round <= GREETING_ROUND, "its clock is out of range")
+    _require(-1 <= today <= LAST_DAY and 0 <= next_round <= _AFTER_ROUNDS, "its clock is out of range")
     _require(today <= day, f"it is from day {today}, which is after day {day}")
 
     notes = _array(content, "notes", np.dtype("<f8"))
@@ -120,17 +98,15 @@ def restore(
         _array(content, "links", LINK),
         _array(content, "days", DAY),
     )
-    phone.book = Book(people, notes.reshape(1, notes.size), links, days)
-    phone.keyring = Keyring(rules.address_slots, **{name: content[name] for name in _KEYRING})
-    phone.identity = Identity(**{name: content[name] for name in _IDENTITY})
-    phone.cover_key, phone.decoys = content["cover_key"], content["decoys"]
+    phone.book = ContactBook(people, notes.reshape(1, notes.size), links, days)
     phone.noise = _array(content, "noise", np.dtype("<f8"))
     phone.today, phone.next_round = today, next_round
     _check_book(phone)
     _check_numbers(phone)
-    _check_keys(phone)
-    phone.silent_until = (day, min(round_number, GREETING_ROUND - 1))
-    phone.next_round = max(next_round, phone.silent_until[1] + 1) if today == day else GREETING_ROUND
+    fits = phone.channels.restore(content, today, len(links), next_round == _AFTER_ROUNDS)
+    _require(fits, "its keys do not match its links")
+    phone.silent_until = (day, min(round_number, _AFTER_ROUNDS - 1))
+    phone.next_round = max(next_round, phone.silent_until[1] + 1) if today == day else _AFTER_ROUNDS
     return phone
 
 
@@ -153,7 +129,7 @@ def _check_book(phone: Phone) -> None:
     slots = days["slot"].astype(np.int64)
     rising = np.diff(slots, prepend=-1) > 0
     rising[starts] = True
-    newest = span if phone.next_round == GREETING_ROUND else span - 1
+    newest = span if phone.next_round == _AFTER_ROUNDS else span - 1
     _require(
         rising.all() and _within(slots, 0, newest), "its contact days are out of order or outside the window"
     )
@@ -171,56 +147,20 @@ def _check_book(phone: Phone) -> None:
 
 def _check_numbers(phone: Phone) -> None:
     rules, (people, (notes,), _, days) = phone.rules, phone.book
-    counting = rules.method == "tracing"
-    largest_push = 2 * rules.window - 1 if counting else _ONE
+    largest_push = rules.form.largest_push(rules.window) * _ONE
     ranges = [
         (days["strength"], 0, 1e6),
         (np.concatenate([days["heard_push"], days["told_push"]]), 0, largest_push),
         (np.concatenate([days["heard_pull"], days["told_pull"]]), 0, 1e61),
-        (people["risk"], 0, 1e12 if counting else _ONE),
+        (people["risk"], 0, _ONE if rules.inference.gives_chance else 1e12),
         (np.concatenate([people["score"], people["residual"]]), 0, 1e61),
         (phone.noise, -10, 10),
     ]
-    if rules.method in ("bp", "fn"):
-        ranges += [(notes[:LIKELIHOODS], 0, _ONE), (notes[LIKELIHOODS:], FLOOR, 1)]
-    else:
-        ranges += [(notes, 0, 1 + NEGATIVE_SWAB)]
     _require(all(_within(*limits) for limits in ranges), "it holds a number out of range")
-    if rules.method in ("bp", "fn"):
-        _require(abs(notes[:LIKELIHOODS].sum() - 1) < 1e-6, "its prior does not sum to 1")
+    _require(rules.inference.valid_notes(notes), "its own evidence is out of range, or does not sum to 1")
     _require(
         len(phone.noise) == (rules.window if rules.noise_scale and phone.today >= 0 else 0),
         "its noise is cut",
-    )
-
-
-def _check_keys(phone: Phone) -> None:
-    rules, ring, identity, links = phone.rules, phone.keyring, phone.identity, len(phone.book.links)
-    width, started = ADDRESS_BYTES * ring.slots, phone.today >= 0
-    derived, old = len(ring.send_keys) // KEY_BYTES, len(ring.old_receive_keys) // KEY_BYTES
-    lengths = [
-        (ring.secrets, KEY_BYTES * links),
-        (ring.lower, links),
-        (ring.chains, CHAIN_BYTES * links * rules.recognition),
-        (ring.beacons, BEACON_BYTES * derived * rules.recognition),
-        (ring.send_keys, KEY_BYTES * derived),
-        (ring.receive_keys, KEY_BYTES * derived),
-        (ring.send_addresses, width * derived),
-        (ring.receive_addresses, width * derived),
-        (ring.old_receive_keys, KEY_BYTES * old),
-        (ring.old_receive_addresses, width * old),
-        (identity.secret_key, KEY_BYTES * started),
-        (identity.public_key, KEY_BYTES * bool(identity.public_key)),
-        (identity.beacon, BEACON_BYTES * (started and rules.recognition)),
-        (identity.chain, CHAIN_BYTES * (started and rules.recognition)),
-        (identity.greeted, len(identity.greeted) // KEY_BYTES * KEY_BYTES),
-        (phone.cover_key, KEY_BYTES * (started and rules.cover)),
-        (phone.decoys, width * max(rules.cover_links - derived, 0) * (started and rules.cover)),
-    ]
-    complete = derived == links or phone.next_round == GREETING_ROUND
-    _require(
-        old <= derived <= links and complete and all(len(value) == length for value, length in lengths),
-        "its keys do not match its links",
     )
 
 
@@ -238,7 +178,7 @@ def _array(content: dict[str, Any], name: str, layout: np.dtype[Any]) -> np.ndar
 def _fingerprint(rules: Rules) -> bytes:
     """Of the rules that give the state its shape. An update of the app may change the others."""
     shape = [rules.method, rules.kind, rules.window, rules.address_slots, rules.recognition]
-    return wire.pack([*shape, rules.cover and rules.cover_links, rules.noise_scale > 0])
+    return pack([*shape, rules.cover and rules.cover_links, rules.noise_scale > 0])
 
 
 def _require(condition: object, problem: str) -> None:

@@ -10,6 +10,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from ._deliveries import DELIVERIES
 from .directory import Directory
 from .faults import Faults
 from .meter import HANDSHAKE, Meter
@@ -56,13 +57,8 @@ class Bus:
     def __init__(
         self, phones: int, meter: Meter, faults: Faults, ranks: Ranks, near_only: bool = False
     ) -> None:
-        self.phones, self.meter, self._faults, self._ranks, self._near_only = (
-            phones,
-            meter,
-            faults,
-            ranks,
-            near_only,
-        )
+        self.phones, self.meter, self._faults, self._ranks = phones, meter, faults, ranks
+        self.delivery = DELIVERIES["proximity" if near_only else "bus"]
         self.listening: dict[int, bytes] = {}
         self.outbox: dict[int, tuple[bytes, list[int], tuple[int, ...]]] = {}
         self.inboxes = Inboxes(Parcels.none(), phones)
@@ -99,7 +95,8 @@ class Bus:
             tap(sent, False)
         self.meter.count(sent.senders, sent.receivers, sent.lengths)
         fates["sent"] += sent.size
-        alive = sent.where((sent.receivers >= 0) & self._in_range(sent) & ~faults.strikes("loss", tick, sent))
+        reached = (sent.receivers >= 0) & self.delivery.reaches(sent, self.meter.pairs, self._day)
+        alive = sent.where(reached & ~faults.strikes("loss", tick, sent))
         fates["lost"] += sent.size - alive.size
 
         fresh, damaged = self._split(self._to_receivers(alive), "corruption", tick)
@@ -148,13 +145,6 @@ class Bus:
         parcels = Parcels.of(b"".join([post[0] for post in posts]), lengths, senders)
         numbers = np.fromiter(chain.from_iterable(post[2] for post in posts), np.int32)
         return parcels._replace(marks=numbers) if len(numbers) else parcels
-
-    def _in_range(self, sent: Parcels) -> NDArray[np.bool_] | bool:
-        pairs = self.meter.pairs
-        if not self._near_only:
-            return True
-        met = np.append(pairs.last_met, -2)[pairs.places(sent.senders, sent.receivers)]
-        return (met == self._day - 1) | (sent.senders == sent.receivers)
 
     def _split(self, parcels: Parcels, fault: str, tick: int) -> tuple[Parcels, Parcels]:
         """Those that a fault spares, and those it strikes."""

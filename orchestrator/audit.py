@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from ..network.meter import HANDSHAKE, MESSAGES, POLLING, SEALED
 from ..network.parcels import Parcels
-from ..protocol.evidence import POSITIVE
-from ..protocol.jit import Records
+from ..protocol._arrays import Records
+from ..protocol._book import POSITIVE
 from ..scenarios import chance
 from ..scenarios.worlds.base import Contacts
 from .engines.base import Engine, Mask, State
@@ -89,7 +89,7 @@ class Audit:
         for party, clues in _PARTIES.items():
             aucs = [self._aucs[clue] for clue in clues]
             values = [max(auc.value, 1 - auc.value) for auc in aucs if auc.value is not None]
-            absent = not values or (party == "mailbox" and self._engine.rules.delivery != "mailbox")
+            absent = not values or (party == "mailbox" and not self._engine.delivery.has_server)
             summary[party] = (
                 None if absent else {"auc": max(values), "standard_error": aucs[0].standard_error}
             )

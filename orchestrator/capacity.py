@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import psutil
 
-from ..protocol.book import DAY, LIKELIHOODS, LINK
+from ..protocol._book import DAY, LIKELIHOODS, LINK
 from ..scenarios.errors import InputError
 from ..scenarios.schema import Scenario
 from ..scenarios.worlds.base import Contacts

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ..protocol.evidence import RESULT
-from ..protocol.jit import Records
+from ..protocol._arrays import Records
+from ..protocol._book import RESULT
 from ..protocol.rules import MAX_WINDOW
 from ..scenarios.errors import InputError
 from ..scenarios.loading import read_text

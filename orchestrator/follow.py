@@ -9,6 +9,7 @@ from ..device import explain
 from ..device.phone import Phone
 from ..network.meter import ON_AIR, PAYLOAD
 from ..network.parcels import Parcels
+from ..protocol._versions import channels_of
 from ..scenarios.errors import InputError
 from ..scenarios.schema import Scenario
 from .capacity import check_memory
@@ -62,7 +63,7 @@ async def _run(
                     "payload": None if meeting else cost[PAYLOAD],
                     "sealed": len(frame),
                     "on_air": cost[ON_AIR],
-                    "content": explain.explain_meeting_frame(frame)
+                    "content": channels_of(engine.rules).explain_meeting_frame(frame)
                     if meeting
                     else decoded(frame, sender, receiver),
                 }

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..protocol.evidence import NEGATIVE, NEGATIVE_SWAB, RESULT
-from ..protocol.jit import Records
+from ..protocol._arrays import Records
+from ..protocol._book import NEGATIVE, NEGATIVE_SWAB, RESULT
 from ..protocol.rules import Rules
 from ..scenarios.errors import InputError
 from ..scenarios.loading import with_overrides

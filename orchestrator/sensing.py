@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..protocol.jit import Floats
+from ..protocol._arrays import Floats
 from ..scenarios import chance
 from ..scenarios.errors import InputError
 from ..scenarios.schema import Scenario

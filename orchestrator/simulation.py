@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from ..network.faults import Faults
 from ..network.meter import COLUMNS
 from ..network.ranks import Ranks
-from ..protocol.evidence import POSITIVE
+from ..protocol._book import POSITIVE
 from ..scenarios.schema import Scenario
 from ..scenarios.worlds.base import INFECTED, Contacts, World
 from ..scenarios.worlds.registry import build_world
 from . import traffic
+from ._simulation.selection import CONFINED, REDUCED
 from .audit import Audit
 from .deployment import rules_of, window_of
 from .engines.base import Engine, Piece, Readings, Setup
@@ -27,7 +28,7 @@ from .engines.phones import PhonesEngine
 from .results import FORMAT
 from .sensing import Sensing
 from .statistics import Auc, spread
-from .testing import CONFINED, REDUCED, Authority, Decisions, activity
+from .testing import Authority, Decisions, activity
 
 CALIBRATION_EDGES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8)
 
@@ -95,7 +96,7 @@ class Simulation:
             if readings:
                 audit.after_rounds(day, self.authority.for_phones, off)
                 scores, auc = readings.score, self._mark(day, readings, states)
-        elif started and policy.strategy == "random":
+        elif started:
             scores = np.zeros(self.world.people)
         decisions = self.authority.decide(day, scores)
         self._restrictions.append(zlib.compress(decisions.restrictions.tobytes(), 1))
@@ -208,7 +209,7 @@ class Simulation:
         """Hold the scores against the truth, among the phone users who could be chosen for a test."""
         marked = self.authority.candidates(day) & self.sensing.users
         infected, scores, risks = states[marked] == INFECTED, readings.score[marked], readings.risk[marked]
-        if self.scenario.policy.strategy in ("mf", "bp", "fn") and not self.scenario.privacy.thresholds:
+        if self.rules and self.rules.inference.gives_chance and not self.rules.thresholds:
             bins = np.searchsorted(CALIBRATION_EDGES, risks)
             for row, weights in enumerate((None, risks, infected)):
                 self._calibration[row] += np.bincount(bins, weights, len(CALIBRATION_EDGES) + 1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..protocol.jit import Floats
+from ..protocol._arrays import Floats
 
 
 @dataclass

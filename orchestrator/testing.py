@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocol.evidence import NEGATIVE, NEGATIVE_SWAB, POSITIVE, RESULT, SYMPTOMS
-from ..protocol.jit import Floats, Records
-from ..protocol.readings import ISOLATE, REDUCE, TEST
+from ..protocol._arrays import Floats, Records
+from ..protocol._book import NEGATIVE, NEGATIVE_SWAB, POSITIVE, RESULT, SYMPTOMS
 from ..scenarios import chance
 from ..scenarios.errors import InputError
 from ..scenarios.schema import PolicySection, Scenario
 from ..scenarios.worlds.base import INFECTED, REMOVED, World
+from ._simulation.assumptions import likelihoods
+from ._simulation.selection import CONFINED, FREE, selection_of
+from .deployment import plan_of
 from .engines.base import Mask, State
 
-FREE, REDUCED, CONFINED = range(3)
 _FOR_GOOD = np.iinfo(np.int32).max
 _SAVED = ("settled", "symptomatic", "free_from", "at_laboratory", "for_phones")
 _SAVED_IF_PRESENT = ("doubted", "negatives")
@@ -39,6 +40,7 @@ class Authority:
             raise InputError(
                 f"policy.household_quarantine needs households, which the {scenario.world.kind} world has not"
             )
+        self._selection, self._tests = selection_of(scenario), plan_of(scenario).tests
         self.settled = np.zeros(world.people, bool)
         """Found infected or recovered, and so not tested."""
         self.doubted = np.zeros(world.people, bool)
@@ -59,14 +61,12 @@ class Authority:
     def decide(self, day: int, scores: Floats | None) -> Decisions:
         """`scores` is None where nobody is tested by rank; with thresholds, it holds the phones' advice."""
         policy, people = self._policy, self._world.people
-        advised = scores is not None and self._scenario.privacy.thresholds and policy.strategy != "random"
-        candidates, ranked = self.candidates(day), np.zeros(0, np.int64)
-        if scores is not None:
-            ranked = self._top(
-                day, scores, np.flatnonzero(candidates & (scores >= TEST) if advised else candidates)
-            )
+        ranked, restrictions = np.zeros(0, np.int64), np.full(people, FREE, np.uint8)
+        if scores is not None and self._tests:
+            ranked = self._selection.choose(day, scores, np.flatnonzero(self.candidates(day)))
+            restrictions = self._selection.restrictions(scores)
         reporting = np.zeros(0, np.int64)
-        if policy.strategy != "none" and (day >= policy.start_day or policy.early_reports):
+        if self._tests and (day >= policy.start_day or policy.early_reports):
             reporting = self._world.reporting(day)
         self.symptomatic[reporting], self.negatives[reporting] = True, 0
         untested = self.symptomatic & self._testable()
@@ -81,12 +81,9 @@ class Authority:
         reports["person"], reports["day"], reports["outcome"] = reporting, day, SYMPTOMS
         self.for_phones = np.concatenate([_as_told(waiting[ready], policy), reports])
 
-        restrictions = np.zeros(people, np.uint8)
-        if scores is not None and advised:
-            unsure = ~self.settled
-            unsure[waiting["person"][ready]] = False  # today's result overrules this morning's advice
-            restrictions[unsure & (scores >= REDUCE)] = REDUCED
-            restrictions[unsure & (scores >= ISOLATE)] = CONFINED
+        restrictions[self.settled] = restrictions[waiting["person"][ready]] = (
+            FREE  # a result overrules advice
+        )
         restrictions[self.free_from > day] = CONFINED
         released = self.doubted & (self.free_from <= day + 1)
         self.settled[released] = self.doubted[released] = False
@@ -103,18 +100,6 @@ class Authority:
         testable = ~self.settled
         testable[self.at_laboratory["person"]] = False
         return testable
-
-    def _top(self, day: int, scores: Floats, candidates: NDArray[np.int64]) -> NDArray[np.int64]:
-        """The budget's worth of highest scores, with ties broken at random."""
-        budget = self._policy.tests_per_day
-        if budget == 0 or budget >= len(candidates):
-            return candidates[:budget]
-        theirs = scores[candidates]
-        cut = np.partition(theirs, -budget)[-budget]
-        above, tied = candidates[theirs > cut], candidates[theirs == cut]
-        places = budget - len(above)
-        lucky = np.argpartition(chance.uniform(self._scenario.seed, "ties", day, tied), places - 1)[:places]
-        return np.sort(np.concatenate([above, tied[lucky]]))
 
     def _test(self, day: int, people: NDArray[np.int64]) -> Records:
         states, error = (
@@ -142,13 +127,6 @@ class Authority:
             confined = np.isin(households, households[confined])
         length = self._policy.quarantine_days
         self.free_from[confined] = min(day + length, _FOR_GOOD) if length else _FOR_GOOD
-
-
-def likelihoods(policy: PolicySection) -> Floats:
-    """The chance of each outcome (a row) in each state (a column)."""
-    missed, false = policy.false_negative_rate, policy.false_positive_rate
-    negative, positive = (1 - false, false) if policy.test_kind == "swab" else (0, 0)
-    return np.array([[1 - false, missed, negative], [false, 1 - missed, positive], [0, 0, 1]])
 
 
 def _as_told(results: Records, policy: PolicySection) -> Records:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..network.meter import COLUMNS, FATES, Counts, Meter
 from ..network.pairs import PairTable
 from ..network.ranks import Ranks
-from ..protocol.sealing import ENVELOPE_BYTES
+from ..protocol._v1.sealing import ENVELOPE_BYTES
 from ..scenarios.schema import Scenario
 from .engines.base import Mask, State
 from .statistics import spread

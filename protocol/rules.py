@@ -1,4 +1,4 @@
-"""What every phone of a deployment is configured with, and its form for kernels."""
+"""What every phone of a deployment is configured with."""
 
 import math
 from dataclasses import dataclass, fields
@@ -8,45 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Floats, Record
+from ._arrays import Floats, Record
+from ._compiled import settings
+from ._deliveries import ROUTES, Route
+from ._forms import Form
+from ._methods import METHODS as _METHODS
+from ._methods import Method
 
 VERSION = 1
 """Of the wire protocol in docs/protocol.md."""
-
-TRACING, MEAN_FIELD, BELIEF, FACTORISED, CUSTOM = range(5)
-METHODS = ("tracing", "mf", "bp", "fn", "custom")
-NOTICE, DOUBLE, BYTE, MATRIX, DOUBLE_PAIR, BYTE_PAIR, NIBBLE = range(1, 8)
-"""A message's `kind`: how it writes the numbers of a contact day."""
-SPREAD, RECENT, INFECTIOUS = range(3)
-SCORES = ("spread", "recent", "infectious")
-
-_KINDS = {
-    ("tracing", "lean"): NOTICE,
-    ("mf", "full"): DOUBLE,
-    ("mf", "lean"): BYTE,
-    ("bp", "matrix"): MATRIX,
-    ("bp", "compact"): DOUBLE_PAIR,
-    ("bp", "lean"): BYTE_PAIR,
-    ("fn", "full"): NIBBLE,
-    ("fn", "lean"): NIBBLE,
-    ("custom", "full"): DOUBLE,
-}
-
 MAX_WINDOW = 120
-TABLE_DAYS = 160
-ORIGIN = TABLE_DAYS - 1
-"""In a backward table, the entry for an age is at `ORIGIN - age`; negative ages hold 0."""
-(
-    INFECTIOUSNESS,
-    SURVIVAL,
-    ONSET,
-    REPORTED,
-    INFECTIOUSNESS_BACKWARD,
-    SURVIVAL_BACKWARD,
-    RECOVERY_BACKWARD,
-    FIRST_CODES,
-    SECOND_CODES,
-) = range(9)
 
 _RANGES = {
     "window": (1, MAX_WINDOW),
@@ -65,7 +36,7 @@ _RANGES = {
     "noise_scale": (0, 1e308),
 }
 """Of a number, or of each entry of a table. Those not listed are chances."""
-_CHOICES = {"score": SCORES, "delivery": ("bus", "proximity", "mailbox")}
+_CHOICES = {"score": settings.SCORES, "delivery": tuple(ROUTES)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +74,7 @@ class Rules:
     noise_clip: tuple[float, ...] = (0.0, 1.0)
 
     def __post_init__(self) -> None:
-        if (self.method, self.messages) not in _KINDS:
+        if self.method not in _METHODS or self.messages not in self.inference.forms:
             raise ValueError(f"{self.method!r} has no message form {self.messages!r}")
         for item in fields(self)[2:]:
             object.__setattr__(self, item.name, _checked(item.name, item.type, getattr(self, item.name)))
@@ -131,13 +102,29 @@ class Rules:
         return cls(**plain)
 
     @cached_property
+    def inference(self) -> Method:
+        return _METHODS[self.method]
+
+    @cached_property
+    def form(self) -> Form:
+        return self.inference.forms[self.messages]
+
+    @cached_property
+    def route(self) -> Route:
+        return ROUTES[self.delivery]
+
+    @cached_property
     def kind(self) -> int:
-        return _KINDS[self.method, self.messages]
+        return self.form.kind
+
+    @cached_property
+    def on_change(self) -> bool:
+        return self.messages == "lean"
 
     @cached_property
     def day_by_day(self) -> bool:
         """Whether round k carries window day k alone, as in the paper's mean field."""
-        return (self.method, self.messages, self.delivery) == ("mf", "full", "bus")
+        return self.inference.day_by_day and self.route.immediate and not self.on_change
 
     @cached_property
     def mask_bytes(self) -> int:
@@ -146,7 +133,7 @@ class Rules:
     @cached_property
     def address_slots(self) -> int:
         """Addresses for each direction of a link in a day: a mailbox sees each only once."""
-        return self.rounds if self.delivery == "mailbox" else 1
+        return self.rounds if self.route.stored else 1
 
     def span(self, today: int) -> int:
         """Days in the window, which ends yesterday."""
@@ -155,54 +142,17 @@ class Rules:
     def rounds_on(self, today: int) -> int:
         return self.span(today) if self.day_by_day else self.rounds
 
+    def number_bytes(self, days: int) -> int:
+        """The length of a message's numbers for so many days. With cover traffic it is the same for all."""
+        return self.form.length((1 if self.day_by_day else self.window) if self.cover else days)
+
     @cached_property
     def record(self) -> Record:
-        """The scalar settings, read-only, for kernels."""
-        values = {
-            "threshold": float(self.threshold),
-            "damping": float(self.damping),
-            "clip": float(self.clip),
-            "relay_limit": float(self.relay_limit),
-            "seed_probability": float(self.seed_probability),
-            "self_infection": float(self.self_infection),
-            "strength_scale": float(self.strength_scale),
-            "recovery": float(self.recovery),
-            "peak": float(self.tables[INFECTIOUSNESS, 1:].max()),
-            "noise_scale": float(self.noise_scale),
-            "noise_low": float(self.noise_clip[0]),
-            "noise_high": float(self.noise_clip[1]),
-            "method": METHODS.index(self.method),
-            "kind": self.kind,
-            "window": self.window,
-            "reports_from": self.reports_from,
-            "tau": self.tau,
-            "score": SCORES.index(self.score),
-            "delta": self.delta,
-            "mask_bytes": self.mask_bytes,
-            "on_change": self.messages == "lean",
-            "day_by_day": self.day_by_day,
-            "near_only": self.delivery == "proximity",
-            "acknowledge": self.acknowledge,
-            "cover": self.cover,
-        }
-        layout = np.dtype([(name, type(value)) for name, value in values.items()], align=True)
-        return np.array([tuple(values.values())], layout)[0]
+        return settings.record_of(self)
 
     @cached_property
     def tables(self) -> Floats:
-        """The disease tables and the codebooks, one to a row, for kernels."""
-        tables = np.zeros((SECOND_CODES + 1, 2 * TABLE_DAYS))
-        infectiousness, survival, onset = (
-            np.pad(given[:TABLE_DAYS], (0, 2 * TABLE_DAYS - len(given[:TABLE_DAYS])), mode="edge")
-            for given in (self.infectiousness, self.survival, (*self.onset, 0.0))
-        )
-        tables[INFECTIOUSNESS], tables[SURVIVAL], tables[ONSET] = infectiousness, survival, onset
-        tables[REPORTED] = np.cumsum(onset)
-        tables[INFECTIOUSNESS_BACKWARD, :ORIGIN] = infectiousness[ORIGIN:0:-1]
-        tables[SURVIVAL_BACKWARD, : ORIGIN + 1] = survival[ORIGIN::-1]
-        tables[RECOVERY_BACKWARD, : ORIGIN + 1] = (survival[:-1] - survival[1:])[ORIGIN::-1]
-        tables[FIRST_CODES, :256], tables[SECOND_CODES, :256] = _codebooks(self.kind)
-        return tables
+        return settings.tables_of(self)
 
 
 def _checked(name: str, kind: Any, value: Any) -> Any:
@@ -222,14 +172,3 @@ def _checked(name: str, kind: Any, value: Any) -> Any:
         what = "a whole number" if kind is int else "a number"
         raise ValueError(f"{name} holds {value!r}; it should be {what} from {least:g} to {most:.16g}")
     return kind(number)
-
-
-def _codebooks(kind: int) -> tuple[list[float], list[float]]:
-    """What each byte stands for: a probability or a day, and BP's likelihood ratio."""
-    if kind == NOTICE:
-        first = [float(code) for code in range(256)]
-    elif kind == NIBBLE:
-        first = [0.0] + [2 ** (min(code - 15, 0) * 2 / 3) for code in range(1, 256)]
-    else:
-        first = [0.0] + [2 ** ((code - 255) / 12) for code in range(1, 256)]
-    return first, [2 ** ((code - 112) / 7) for code in range(256)]

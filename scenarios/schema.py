@@ -46,6 +46,8 @@ class EpidemicSection(Section):
 class PolicySection(Section):
     strategy: str = "bp"
     """`none`, `random`, `tracing`, `mf`, `bp`, `fn`, or a strategy you have registered."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Settings of a strategy you have registered: the keyword arguments of its class."""
     start_day: int = Field(default=10, ge=0)
     """First day of messages, ranked tests and symptom reports. Phones record contacts from day 0."""
     tests_per_day: int = Field(default=60, ge=0)

@@ -6,10 +6,11 @@ import sys
 import numpy as np
 from nacl import bindings
 
-from riskmesh.device import post, state
+from riskmesh.device import state
 from riskmesh.device.phone import Phone
 from riskmesh.orchestrator.porting import host
-from riskmesh.protocol.sealing import GREETING_ROUND, Sealer
+from riskmesh.protocol._v1 import channels
+from riskmesh.protocol._v1.sealing import GREETING_ROUND, Sealer
 
 CAUSES = {}
 """What `conform` must name for each."""
@@ -69,7 +70,7 @@ def nonce_of_tomorrow():
 
 @mistake("day off by one")
 def mask_counts_from_today():
-    @around(post.values, "write_messages")
+    @around(channels.values, "write_messages")
     def _(write, *arguments):
         written, parts = write(*arguments)
         written[parts[:, 1]] <<= 1

@@ -8,8 +8,8 @@ import pytest
 from support import bp_rules
 
 from riskmesh._jit import source_stamp
-from riskmesh.protocol import sealing
 from riskmesh.scenarios import chance
+from riskmesh.protocol._v1 import sealing
 
 DRAW = """
 import numpy as np

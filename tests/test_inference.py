@@ -14,7 +14,7 @@ from riskmesh.orchestrator.engines.arrays import ArraysEngine
 from riskmesh.orchestrator.engines.base import Setup
 from riskmesh.orchestrator.sensing import both_sides
 from riskmesh.protocol import factorised
-from riskmesh.protocol.evidence import RESULT, SYMPTOMS
+from riskmesh.protocol._book import RESULT, SYMPTOMS
 from riskmesh.scenarios.worlds.base import Contacts
 from riskmesh.scenarios.worlds.disease import gamma_tables
 

@@ -13,7 +13,8 @@ from riskmesh.device import explain, state
 from riskmesh.device.phone import Phone, Result
 from riskmesh.network.meter import HANDSHAKE, SEALED
 from riskmesh.orchestrator.simulation import Simulation
-from riskmesh.protocol import sealing, wire
+from riskmesh.protocol import wire
+from riskmesh.protocol._v1 import sealing
 
 
 def linked(rules=None):

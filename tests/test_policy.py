@@ -5,8 +5,8 @@ import pytest
 from support import small_run, small_scenario
 
 from riskmesh.orchestrator import api
+from riskmesh.orchestrator._simulation.selection import CONFINED
 from riskmesh.orchestrator.simulation import Simulation
-from riskmesh.orchestrator.testing import CONFINED
 from riskmesh.scenarios.worlds.registry import build_world
 
 RANDOM = {

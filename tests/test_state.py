@@ -11,9 +11,9 @@ from riskmesh.device.phone import Phone, Result
 from riskmesh.orchestrator.porting import scripts
 from riskmesh.orchestrator.porting.deployments import FORMS, options, rules_for
 from riskmesh.orchestrator.porting.stage import Stage, entropy
-from riskmesh.protocol.book import DAY, LINK
+from riskmesh.protocol._book import DAY, LINK
+from riskmesh.protocol._v1.sealing import GREETING_ROUND, Sealer
 from riskmesh.protocol.rules import Rules
-from riskmesh.protocol.sealing import GREETING_ROUND, Sealer
 
 EVERY_RULES = [
     pytest.param(rules_for(*form, **changes), id=f"{' '.join(form)}, {name}")

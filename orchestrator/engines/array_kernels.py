@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...network.faults import pair_draw
-from ...protocol.book import FULL, SILENT, Book, stamp_of
-from ...protocol.exchange import take, take_acknowledgement, take_stamp
-from ...protocol.jit import Integers, Record, Records, kernel, small
-from ...protocol.lanes import prefetch
+from ...protocol._arrays import Integers, Record, Records
+from ...protocol._book import FULL, SILENT, ContactBook
+from ...protocol._compiled.contacts import stamp_of
+from ...protocol._compiled.hearing import take, take_acknowledgement, take_stamp
+from ...protocol._compiled.jit import kernel, small
+from ...protocol._compiled.lanes import prefetch
 
 PEER = 0xFFFFFFFF
 _AHEAD = 8
@@ -30,7 +32,7 @@ def _twin(people: Records, links: Records, sender: int, tag: int) -> int:
 
 
 @kernel
-def find_twins(book: Book, start: int, end: int, twins: NDArray[np.int32]) -> None:
+def find_twins(book: ContactBook, start: int, end: int, twins: NDArray[np.int32]) -> None:
     """For both ends of each link from these people to a later one, where the other end keeps its days."""
     later = np.empty(book.people[start:end].link_count.max() + 1, np.int64)
     for sender in range(start, end):
@@ -45,7 +47,7 @@ def find_twins(book: Book, start: int, end: int, twins: NDArray[np.int32]) -> No
 
 
 @kernel
-def deliver_all(book: Book, rules: Record, start: int, end: int, twins: NDArray[np.int32]) -> int:
+def deliver_all(book: ContactBook, rules: Record, start: int, end: int, twins: NDArray[np.int32]) -> int:
     """`deliver` where every link sends all its days and every message arrives. Returns how many."""
     last, days = book.people[end - 1], book.days
     first_link, end_link = book.people[start].first_link, last.first_link + last.link_count
@@ -61,7 +63,7 @@ def deliver_all(book: Book, rules: Record, start: int, end: int, twins: NDArray[
 
 @kernel
 def deliver(
-    book: Book,
+    book: ContactBook,
     rules: Record,
     today: int,
     round_number: int,
@@ -107,7 +109,7 @@ def deliver(
 
 @kernel
 def recognise(
-    book: Book, starts: Integers, peers: NDArray[np.int32], today: int, recognition: bool
+    book: ContactBook, starts: Integers, peers: NDArray[np.int32], today: int, recognition: bool
 ) -> Integers:
     """`link_of`, as `book.add_meetings` takes it."""
     link_of, meeting_with = np.empty(len(peers), np.int64), np.full(len(book.people), -1)
@@ -123,7 +125,7 @@ def recognise(
 
 
 @kernel
-def traffic(book: Book, rules: Record, start: int, end: int, lengths: Integers) -> Integers:
+def traffic(book: ContactBook, rules: Record, start: int, end: int, lengths: Integers) -> Integers:
     """Columns of (sender, receiver, frame length, repeats) for what these people sent today."""
     last = book.people[end - 1]
     rows = np.empty((4, 2 * (last.first_link + last.link_count - book.people[start].first_link)), np.int64)
@@ -144,7 +146,7 @@ def traffic(book: Book, rules: Record, start: int, end: int, lengths: Integers) 
 
 
 @kernel
-def last_shared_days(book: Book, curious: Integers, victims: Integers) -> Integers:
+def last_shared_days(book: ContactBook, curious: Integers, victims: Integers) -> Integers:
     """Where each curious person's book has their newest day with the victim, or -1."""
     found = np.full(len(curious), -1)
     for index in range(len(curious)):

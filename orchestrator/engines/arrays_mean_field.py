@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...protocol import wire
-from ...protocol.jit import Floats, Record, kernel
-from ...protocol.mean_field import imposed, in_hindsight, pressure_term, step
+from ...protocol._arrays import Floats, Record
+from ...protocol._compiled.jit import kernel
+from ...protocol._compiled.mean_field import imposed, in_hindsight, pressure_term, step
+from ...protocol._versions import frame_lengths
 from ...scenarios.worlds.base import Contacts
 from .arrays import ArraysEngine
 from .base import Mask, Readings, Setup, State
@@ -51,9 +52,7 @@ class MeanFieldArrays(ArraysEngine):
             )
         degrees = sum((day.degrees for day in self._window), np.zeros(self.people, np.int32))
         rows = np.concatenate([day.rows for day in self._window])
-        self.meter.count_alike(
-            degrees.astype(np.int64), rows, self.meter.cost(wire.frame_lengths(self.rules)[1])
-        )
+        self.meter.count_alike(degrees.astype(np.int64), rows, self.meter.cost(frame_lengths(self.rules)[1]))
         self.meter.fates.update(sent=int(degrees.sum()), delivered=int(degrees.sum()))
 
     async def assess(self) -> Readings:

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...network._deliveries import DELIVERIES
 from ...network.faults import Faults
 from ...network.meter import Meter
 from ...network.pairs import PairTable
 from ...network.ranks import Ranks
-from ...protocol.jit import Floats, Records
+from ...protocol._arrays import Floats, Records
+from ...protocol._versions import channels_of
 from ...protocol.rules import Rules
-from ...protocol.sealing import ENVELOPE_BYTES
 from ...scenarios.worlds.base import Contacts
 
 Mask = NDArray[np.bool_]
@@ -36,7 +37,7 @@ class Setup:
     @classmethod
     def perfect(cls, rules: Rules, people: int) -> "Setup":
         """Everyone has an honest phone, and the network has no faults."""
-        meter = Meter(people, PairTable(rules.window, 1), ENVELOPE_BYTES, 251, 0)
+        meter = Meter(people, PairTable(rules.window, 1), channels_of(rules).envelope_bytes, 251, 0)
         return cls(rules, np.ones(people, bool), np.zeros(people, bool), meter)
 
     def entropy(self, person: int, day: int) -> bytes:
@@ -59,6 +60,7 @@ class Engine(ABC):
     def __init__(self, setup: Setup) -> None:
         self.setup, self.rules, self.meter = setup, setup.rules, setup.meter
         self.people, self.today = len(setup.users), -1
+        self.delivery = DELIVERIES[self.rules.delivery]
 
     async def morning(self, day: int, results: Records, off: Mask, exchange: bool) -> None:
         """Start a day, hand out yesterday's results and, if `exchange`, run the day's rounds."""
@@ -66,15 +68,13 @@ class Engine(ABC):
         self.meter.start_day(day)
         addresses = await self.start_day(off)
         rounds = range(self.rules.rounds_on(day) if exchange else 0)
-        # Under `proximity` the exchange closes yesterday's encounters, so it comes before the results.
-        if self.rules.delivery == "proximity":
+        if self.rules.route.near_only:
             await self.exchange(rounds)
             await self.observe(results)
         else:
             await self.observe(results)
             await self.exchange(rounds)
-        if self.rules.delivery == "mailbox":
-            self.meter.count_polls(addresses * ~off, len(rounds))
+        self.delivery.count_upkeep(self.meter, addresses * ~off, len(rounds))
 
     @abstractmethod
     async def start_day(self, off: Mask) -> NDArray[np.integer]:

@@ -15,8 +15,8 @@ from ...scenarios import chance
 from ...scenarios.errors import InputError
 from ...scenarios.schema import Scenario
 from .._cgroups import cpu_quota
-from ..deployment import custom_strategy
 from ..parallel import _ranks_on_node
+from ..deployment import custom_strategy, strategy_maker
 from .base import Engine, Setup
 from .hosts import Host, PythonHost
 
@@ -78,7 +78,7 @@ async def open_engine(
     from .phones import PhonesEngine, Restarts
 
     with ExitStack() as stack:
-        strategy, people = custom_strategy(scenario), len(setup.users)
+        strategy, people = strategy_maker(scenario), len(setup.users)
         hosts: list[Host] = [PythonHost(rules, strategy), PythonHost(rules, strategy, lies=True)]
         which = np.zeros(people, np.int8)
         if external:

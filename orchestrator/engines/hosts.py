@@ -1,5 +1,6 @@
 """Where a phone's code runs."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from ...device import state
@@ -22,7 +23,9 @@ class Host(Protocol):
 class PythonHost:
     """This process."""
 
-    def __init__(self, rules: Rules, strategy: type[Strategy] | None = None, lies: bool = False) -> None:
+    def __init__(
+        self, rules: Rules, strategy: Callable[[], Strategy] | None = None, lies: bool = False
+    ) -> None:
         self._rules, self._strategy, self._lies = rules, strategy, lies
 
     def create(self) -> Phone:

@@ -17,7 +17,7 @@ from ...device.phone import Phone, Result
 from ...network.bus import HELD, Bus, Port
 from ...network.pairs import encounters
 from ...network.parcels import Parcels
-from ...protocol.jit import Floats, Records
+from ...protocol._arrays import Floats, Records
 from ...scenarios import chance
 from ...scenarios.worlds.base import Contacts
 from .base import Engine, Mask, Piece, Readings, Setup, State
@@ -41,7 +41,8 @@ class Restarts:
 class PhonesEngine(Engine):
     def __init__(self, setup: Setup, host_of: Callable[[int], Host], restarts: Restarts) -> None:
         super().__init__(setup)
-        self.bus = Bus(self.people, self.meter, setup.faults, setup.ranks, self.rules.delivery == "proximity")
+        self.bus = Bus(self.people, self.meter, setup.faults, setup.ranks)
+        self.bus.delivery = self.delivery
         start, end = setup.ranks.bounds(self.people)[setup.ranks.rank : setup.ranks.rank + 2]
         self._host_of, self._restarts, self._barrier = host_of, restarts, Barrier()
         self.agents = {

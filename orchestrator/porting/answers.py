@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from ...protocol import wire
-from ...protocol.keys import ADDRESS_BYTES
+from ...protocol._v1.keys import ADDRESS_BYTES
+from ...protocol._versions import frame_lengths
 from ...protocol.rules import Rules
 
 _SLACK = 1e-9
@@ -67,13 +67,13 @@ def _unmet_reading(value: Any, rules: Rules) -> str | None:
     if rules.thresholds:
         if not (_is_count(value[0], len(rules.thresholds)) and value[1] == value[0]):
             return f"[n, n, 0, false], with n a whole number from 0 to {len(rules.thresholds)}"
-    elif rules.method != "tracing" and not _is_number(value[0], 1):
+    elif rules.inference.gives_chance and not _is_number(value[0], 1):
         return "a risk from 0 to 1"
     return None
 
 
 def _longest(rules: Rules) -> int:
-    return max(wire.frame_lengths(rules)[-1], _LEAST_FRAME_LIMIT)
+    return max(frame_lengths(rules)[-1], _LEAST_FRAME_LIMIT)
 
 
 def _is_list(value: Any, length: int) -> bool:

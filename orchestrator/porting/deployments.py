@@ -3,18 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ...protocol._deliveries import ROUTES
+from ...protocol._methods import METHODS
 from ...protocol.rules import Rules
 
-FORMS = (
-    ("tracing", "lean"),
-    ("mf", "full"),
-    ("mf", "lean"),
-    ("bp", "compact"),
-    ("bp", "matrix"),
-    ("bp", "lean"),
-    ("fn", "full"),
-    ("fn", "lean"),
-)
+FORMS = tuple((name, messages) for name in METHODS if name != "custom" for messages in METHODS[name].forms)
 _DISEASE = {
     "infectiousness": (0.0, 0.31, 0.83, 0.97, 0.71, 0.53, 0.37),
     "survival": (1.0, 0.98, 0.93, 0.86, 0.77, 0.66, 0.54, 0.41, 0.29, 0.17),
@@ -28,7 +21,6 @@ _DISEASE = {
     "threshold": 0.002,
 }
 _METHODS: dict[str, dict[str, Any]] = {
-    "tracing": {},
     "mf": {"strength_scale": 0.9, "recovery": 0.11, "tau": 2, "threshold": 0.001},
     "bp": _DISEASE | {"damping": 0.3, "clip": 40.0, "relay_limit": 1.7},
     "fn": _DISEASE,
@@ -36,17 +28,20 @@ _METHODS: dict[str, dict[str, Any]] = {
 
 
 def rules_for(method: str, messages: str, **changes: Any) -> Rules:
-    settings: dict[str, Any] = {"window": 4, "rounds": 2, **_METHODS[method], **changes}
+    settings: dict[str, Any] = {"window": 4, "rounds": 2, **_METHODS.get(method, {}), **changes}
     return Rules(method, messages, **settings)
 
 
 def options(method: str, messages: str) -> Iterator[tuple[str, dict[str, Any]]]:
     """The name and the changed rules of each option that applies to this form."""
     yield "no recognition", {"recognition": False}
-    yield "proximity", {"delivery": "proximity", "rounds": 1}
-    yield "mailbox", {"delivery": "mailbox"}
+    for name, route in list(ROUTES.items())[1:]:
+        yield name, {"delivery": name} | ({"rounds": 1} if route.near_only else {})
     yield "cover", {"cover": True, "cover_links": 4}
-    yield "thresholds", {"thresholds": (0.5, 1.5, 2.5) if method == "tracing" else (0.021, 0.11, 0.47)}
+    yield (
+        "thresholds",
+        {"thresholds": (0.021, 0.11, 0.47) if METHODS[method].gives_chance else (0.5, 1.5, 2.5)},
+    )
     if messages == "lean":
         yield "acknowledge", {"acknowledge": True, "rounds": 4}
         yield (

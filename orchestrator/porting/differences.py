@@ -7,13 +7,12 @@ from typing import Any
 
 import msgpack
 
-from ...device import explain
-from ...device.keyring import find
 from ...device.phone import Phone
-from ...protocol import keys, wire
-from ...protocol.keys import ADDRESS_BYTES, KEY_BYTES
-from ...protocol.rules import DOUBLE, DOUBLE_PAIR, MATRIX
-from ...protocol.sealing import GREETING_ROUND, HEADER_BYTES, Sealer, nonce_prefix
+from ...protocol._message import explain_payload, pack
+from ...protocol._v1 import keys
+from ...protocol._v1.keyring import find
+from ...protocol._v1.keys import ADDRESS_BYTES, KEY_BYTES
+from ...protocol._v1.sealing import GREETING_ROUND, HEADER_BYTES, Sealer, nonce_prefix
 from .pipe import PipeError, unpack
 
 TOLERANCE = 1e-9
@@ -145,7 +144,7 @@ def _compare_payloads(phone: Phone, good: bytes, payload: bytes) -> None:
         type(theirs) is list
         and [type(item) for item in theirs] == [type(item) for item in ours]
         and (theirs[0], len(theirs[1])) == (ours[0], len(ours[1]))
-        and wire.pack(theirs) == payload
+        and pack(theirs) == payload
     ):
         raise Difference("wrong payload", "it is not the shortest msgpack of the right array", good, payload)
     our_mask, their_mask = (int.from_bytes(message[1], "little") for message in (ours, theirs))
@@ -164,12 +163,11 @@ def _compare_payloads(phone: Phone, good: bytes, payload: bytes) -> None:
         raise Difference("wrong payload", "the length of the numbers differs", len(ours[2]), len(theirs[2]))
     if ours[3:] != theirs[3:]:
         raise Difference("wrong acknowledgement", "the acknowledged stamp differs", ours[3], theirs[3])
-    expected, found = (explain.explain_payload(rules, phone.today, data) for data in (good, payload))
+    expected, found = (explain_payload(rules, phone.today, data) for data in (good, payload))
     if not close(expected, found):
         raise Difference("wrong numbers", "a message's numbers differ", expected, found)
-    days = len(expected["days"])
-    doubles = {DOUBLE: days, DOUBLE_PAIR: 2 * days, MATRIX: (days + 1) ** 2 * bool(days)}.get(rules.kind, 0)
-    if ours[2][8 * doubles :] != theirs[2][8 * doubles :]:
+    doubles = rules.form.length(len(expected["days"])) * (rules.form.bits == 64)
+    if ours[2][doubles:] != theirs[2][doubles:]:
         raise Difference("wrong payload", "a message's codes or padding differ", ours[2], theirs[2])
 
 

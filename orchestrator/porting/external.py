@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from ...device.phone import Result
-from ...protocol.evidence import NEGATIVE, NEGATIVE_SWAB
-from ...protocol.jit import Floats
-from ...protocol.readings import Reading
+from ...protocol._arrays import Floats
+from ...protocol._assessment import Reading
+from ...protocol._book import NEGATIVE, NEGATIVE_SWAB
 from ...protocol.rules import VERSION, Rules
 from ...scenarios.errors import InputError
 from . import answers

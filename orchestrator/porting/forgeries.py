@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...device.phone import Phone
-from ...protocol import keys, wire
-from ...protocol.evidence import POSITIVE
-from ...protocol.rules import BYTE_PAIR, DOUBLE, DOUBLE_PAIR, MATRIX, NIBBLE, NOTICE, Rules
-from ...protocol.sealing import ENVELOPE_BYTES, GREETING_ROUND, Sealer
+from ...protocol._book import POSITIVE
+from ...protocol._message import blank, pack
+from ...protocol._v1 import keys
+from ...protocol._v1.meeting import announcement
+from ...protocol._v1.sealing import ENVELOPE_BYTES, GREETING_ROUND, Sealer
+from ...protocol.rules import Rules
 from .scripts import flipped
 from .stage import Blame, Stage, entropy
 
@@ -25,23 +27,20 @@ def sealed(sender: Phone, round_number: int, payload: bytes, link: int = 0, slot
 def alarm(rules: Rules, ages: list[int]) -> list[Any]:
     """A valid message that would raise the receiver's risk, about the days `today - 1 - age`."""
     days, mask = len(ages), sum(1 << age for age in ages).to_bytes(rules.mask_bytes, "little")
-    padded = (1 if rules.day_by_day else rules.window) if rules.cover else days
-    numbers = _numbers(rules, days).ljust(len(_numbers(rules, padded)), b"\0")
-    return [rules.kind, mask, numbers, *[bytes(4)] * rules.acknowledge]
+    return blank(rules, mask, _numbers(rules, days).ljust(rules.number_bytes(days), b"\0"))
 
 
 def _numbers(rules: Rules, days: int) -> bytes:
-    if rules.kind == MATRIX:
+    form = rules.form
+    if form.matrix:
         return struct.pack("<d", 1 / (days + 1) ** 2) * (days + 1) ** 2 * bool(days)
-    if rules.kind == NIBBLE:
+    if form.bits == 4:
         return b"\xee" * (days // 2) + b"\x0e" * (days % 2)
-    one_day = {
-        NOTICE: bytes([rules.window + 1]),
-        DOUBLE: struct.pack("<d", 0.75),
-        DOUBLE_PAIR: struct.pack("<2d", 0.25, 3.0),
-        BYTE_PAIR: b"\xe6\x7d",
-    }
-    return one_day.get(rules.kind, b"\xf0") * days
+    if form.bits == 64:
+        return (struct.pack("<2d", 0.25, 3.0) if form.has_pull else struct.pack("<d", 0.75)) * days
+    return (
+        bytes([rules.window + 1]) if form.counts_days else b"\xe6\x7d" if form.has_pull else b"\xf0"
+    ) * days
 
 
 def _ages(rules: Rules) -> list[int]:
@@ -52,7 +51,7 @@ def malformed_payloads(rules: Rules) -> Iterator[tuple[str, bytes]]:
     """Each is one mistake away from an alarm, so a phone that applies any of it shows a higher risk."""
     good = alarm(rules, _ages(rules))
     kind, mask, numbers, *stamp = good
-    whole = wire.pack(good)
+    whole = pack(good)
     yield "an empty payload", b""
     yield "a payload that is cut short", whole[:-1]
     yield "a byte after the array", whole + b"\0"
@@ -79,7 +78,7 @@ def malformed_payloads(rules: Rules) -> Iterator[tuple[str, bytes]]:
     if stamp:
         changes["a stamp of three bytes"] = [*good[:3], bytes(3)]
         changes["a stamp that is an integer"] = [*good[:3], 0]
-    end = len(_numbers(rules, len(_ages(rules))))
+    end = rules.form.length(len(_ages(rules)))
     for name, back, value in _out_of_range(rules):
         changes[name] = [
             kind,
@@ -88,19 +87,16 @@ def malformed_payloads(rules: Rules) -> Iterator[tuple[str, bytes]]:
             *stamp,
         ]
     for name, message in changes.items():
-        yield name, wire.pack(message)
+        yield name, pack(message)
 
 
 def _out_of_range(rules: Rules) -> Iterator[tuple[str, int, bytes]]:
     """A name, how far from the end of the numbers it goes, and its bytes."""
-    if rules.kind == NOTICE:
+    if rules.form.counts_days:
         yield "a push of 2W", 1, bytes([2 * rules.window])
-    fields = {
-        DOUBLE: [("push", 8, 1.001)],
-        MATRIX: [("matrix entry", 8, 1.001)],
-        DOUBLE_PAIR: [("push", 16, 1.001), ("pull", 8, 2e61)],
-    }
-    for name, back, large in fields.get(rules.kind, []):
+    fields = [("push", 16, 1.001), ("pull", 8, 2e61)] if rules.form.has_pull else [("push", 8, 1.001)]
+    fields = [("matrix entry", 8, 1.001)] if rules.form.matrix else fields
+    for name, back, large in fields * (rules.form.bits == 64):
         for value in math.nan, math.inf, -0.001, large:
             yield f"a {name} of {value}", back, struct.pack("<d", value)
 
@@ -108,7 +104,7 @@ def _out_of_range(rules: Rules) -> Iterator[tuple[str, int, bytes]]:
 def bad_frames(stage: Stage) -> None:
     """Altered, cut, misaddressed, expired, random and replayed frames, and malformed payloads that open."""
     rules, (own, contact, other) = stage.rules, stage.cast(3)
-    payload, bare = wire.pack(alarm(rules, _ages(rules))), wire.pack(alarm(rules, []))
+    payload, bare = pack(alarm(rules, _ages(rules))), pack(alarm(rules, []))
     sent: list[bytes] = []
     for day in range(4):
         stage.morning(day)
@@ -167,7 +163,7 @@ def bad_meetings(stage: Stage) -> None:
     own, stranger = stage.cast(2)
     stage.morning(0)
     own_key, key = (keys.public_key(keys.day_secret_key(entropy(number, 0))) for number in (0, 1))
-    hello = wire.announcement(key)
+    hello = announcement(key)
 
     def hear(description: str, encounter: int, frame: bytes) -> list[Any]:
         blame = Blame("answered a bad meeting message", f"it must ignore {description}")
@@ -176,25 +172,25 @@ def bad_meetings(stage: Stage) -> None:
     own.ask("meet", strengths=[0.3, 0.4])
     stranger.ask("meet", strengths=[0.5])
     ignored = {
-        "its own public key": wire.announcement(own_key),
-        "a public key of zeros": wire.announcement(bytes(32)),
-        "a public key of low order": wire.announcement(b"\1" + bytes(31)),
-        "a hello of version 2": wire.pack([2, key]),
-        "a beacon of version 2": wire.pack([2, bytes(8)]),
+        "its own public key": announcement(own_key),
+        "a public key of zeros": announcement(bytes(32)),
+        "a public key of low order": announcement(b"\1" + bytes(31)),
+        "a hello of version 2": pack([2, key]),
+        "a beacon of version 2": pack([2, bytes(8)]),
         "a hello that is cut short": hello[:-1],
         "a hello with a byte added": hello + b"\0",
-        "a key of 31 bytes": wire.announcement(key[:-1]),
+        "a key of 31 bytes": announcement(key[:-1]),
         "an empty message": b"",
     }
     for description, frame in ignored.items():
         hear(description, 0, frame)
     own.ask("converse", frames=[[0, hello]])
     hear("a key that it has answered today in another encounter", 1, hello)
-    hear("a beacon once the encounter has a secret", 0, wire.announcement(bytes(8)))
-    greeting = stranger.ask("converse", frames=[[0, wire.announcement(own_key)]])[-1][1]
+    hear("a beacon once the encounter has a secret", 0, announcement(bytes(8)))
+    greeting = stranger.ask("converse", frames=[[0, announcement(own_key)]])[-1][1]
     secret = keys.link_secret(keys.day_secret_key(entropy(1, 0)), key, own_key) or b""
-    sending, chain = keys.day_keys(secret, key < own_key)[0], wire.pack(stranger.phone.identity.chain)
-    for number, payload in (GREETING_ROUND, wire.pack(bytes(15))), (0, chain):
+    sending, chain = keys.day_keys(secret, key < own_key)[0], pack(stranger.phone.identity.chain)
+    for number, payload in (GREETING_ROUND, pack(bytes(15))), (0, chain):
         hear("a malformed greeting", 0, Sealer(64).seal(0, number, [(greeting[:8], sending, payload)])[0])
     for at in 0, 10, -1:
         hear("an altered greeting", 0, flipped(greeting, at))

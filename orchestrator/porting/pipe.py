@@ -4,7 +4,7 @@ from typing import Any
 
 import msgpack
 
-from ...protocol import wire
+from ...protocol._message import BAD_MSGPACK, pack
 
 LONGEST_MESSAGE = 64 << 20
 _LENGTH_BYTES = 4
@@ -18,7 +18,7 @@ class PipeError(ValueError):
 
 
 def encode(message: dict[str, Any]) -> bytes:
-    body = wire.pack(message)
+    body = pack(message)
     if len(body) > LONGEST_MESSAGE:
         raise PipeError(f"a message of {len(body):,} bytes is over the limit of 64 MiB")
     return len(body).to_bytes(_LENGTH_BYTES, "big") + body
@@ -31,7 +31,7 @@ def unpack(body: bytes) -> Any:
         walker.feed(body)
         walker.skip()
         return msgpack.unpackb(body, max_array_len=_MOST_ITEMS, max_map_len=_MOST_KEYS)
-    except wire.BAD_MSGPACK as error:
+    except BAD_MSGPACK as error:
         raise PipeError(f"the bytes {body[:24]!r} do not start one well-formed msgpack value") from error
 
 

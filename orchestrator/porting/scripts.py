@@ -2,7 +2,7 @@
 
 from itertools import combinations
 
-from ...protocol.evidence import IMMUNE, NEGATIVE, POSITIVE, SYMPTOMS
+from ...protocol._book import IMMUNE, NEGATIVE, POSITIVE, SYMPTOMS
 from .stage import Blame, Player, Stage
 
 
@@ -187,7 +187,7 @@ def _day(
 ) -> None:
     """All of a day but its meetings."""
     stage.morning(day)
-    if near := stage.rules.delivery == "proximity":
+    if near := stage.rules.route.near_only:
         stage.deliver([frame for player in stage.players for frame in player.send(0)])
     for player, outcome in results:
         player.observe(day - 1 - delay, outcome)

@@ -11,10 +11,10 @@ from hashlib import blake2b
 from itertools import count
 from typing import Any, NamedTuple
 
-from ...device.keyring import find
 from ...device.phone import Phone
-from ...protocol import keys
-from ...protocol.evidence import NEGATIVE, POSITIVE
+from ...protocol._book import NEGATIVE, POSITIVE
+from ...protocol._v1 import keys
+from ...protocol._v1.keyring import find
 from ...protocol.rules import Rules
 from .differences import Difference, compare
 from .external import ExternalHost, Refused
@@ -150,7 +150,7 @@ class Stage:
             self.deliver([frame for frame in frames if self.chance.random() >= loss])
         for player in present:
             player.assess()
-            if self.rules.method in ("bp", "fn") and not (self.rules.noise_scale or self.rules.thresholds):
+            if self.rules.inference.has_posterior and not (self.rules.noise_scale or self.rules.thresholds):
                 player.ask("marginals")
 
     def meet(self, pairs: Iterable[tuple[Player, Player]], deaf: Player | None = None) -> None:

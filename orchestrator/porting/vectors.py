@@ -4,11 +4,16 @@ import json
 import sys
 from typing import Any
 
-from ...device import explain, post
+from ...device import explain
 from ...device.phone import Phone
-from ...protocol import factorised, keys, wire
-from ...protocol.rules import FIRST_CODES, SECOND_CODES, VERSION, Rules
-from ...protocol.sealing import GREETING_ROUND, Sealer, nonce_prefix
+from ...protocol._compiled.settings import PULL_OF_CODE, PUSH_OF_CODE
+from ...protocol._message import pack
+from ...protocol._private_score import normal_draws
+from ...protocol._v1 import keys
+from ...protocol._v1.channels import decoy_addresses
+from ...protocol._v1.meeting import announcement
+from ...protocol._v1.sealing import GREETING_ROUND, Sealer, nonce_prefix
+from ...protocol.rules import VERSION, Rules
 from . import forgeries, scripts
 from .deployments import FORMS, options, rules_for
 from .differences import TOLERANCE
@@ -41,9 +46,9 @@ def generate() -> dict[str, Any]:
             "links": [_link(other) for other in (1, 2)],
             "frames": _frames(),
             "codes": {
-                "push": bytewise[FIRST_CODES, :256].tolist(),
-                "pull": bytewise[SECOND_CODES, :256].tolist(),
-                "share": nibblewise[FIRST_CODES, :16].tolist(),
+                "push": bytewise[PUSH_OF_CODE, :256].tolist(),
+                "pull": bytewise[PULL_OF_CODE, :256].tolist(),
+                "share": nibblewise[PUSH_OF_CODE, :16].tolist(),
             },
             "conversations": [_conversation(name, rules) for name, rules in deployments],
         }
@@ -76,18 +81,18 @@ def _phone(number: int) -> dict[str, Any]:
     secret_key, chain, days = keys.day_secret_key(drawn), keys.first_chain(drawn), []
     for day in range(3):
         beacon, following = keys.beacon(chain)
-        days.append({"day": day, "chain": chain, "beacon": beacon, "message": wire.announcement(beacon)})
+        days.append({"day": day, "chain": chain, "beacon": beacon, "message": announcement(beacon)})
         chain = following
     covered, cover_key = rules_for("tracing", "lean", cover=True, cover_links=2), keys.cover_key(drawn)
     return {
         "entropy": drawn,
         "secret_key": secret_key,
         "public_key": keys.public_key(secret_key),
-        "hello": wire.announcement(keys.public_key(secret_key)),
+        "hello": announcement(keys.public_key(secret_key)),
         "beacons": days,
         "cover_key": cover_key,
-        "decoy_addresses": post.decoy_addresses(covered, cover_key, 0),
-        "noise": factorised.normal_draws(drawn, 4).tolist(),
+        "decoy_addresses": decoy_addresses(covered, cover_key, 0),
+        "noise": normal_draws(drawn, 4).tolist(),
     }
 
 
@@ -116,9 +121,9 @@ def _link(other: int) -> dict[str, Any]:
 def _frames() -> list[dict[str, Any]]:
     link = _link(1)["days"][0]
     address, key = link["send_addresses"][0], link["send_key"]
-    messages = [(0, GREETING_ROUND, wire.pack(_phone(0)["beacons"][1]["chain"])), (1, 0, b"")]
+    messages = [(0, GREETING_ROUND, pack(_phone(0)["beacons"][1]["chain"])), (1, 0, b"")]
     for form, (day, number) in zip(FORMS, [(2, 1), (258, 0), (3, 259), (32_000, 65_534)], strict=False):
-        messages.append((day, number, wire.pack(forgeries.alarm(rules_for(*form), [0]))))
+        messages.append((day, number, pack(forgeries.alarm(rules_for(*form), [0]))))
     return [
         {
             "address": address,

@@ -5,35 +5,50 @@ no cavity and no backward message. With an infectiousness that varies, the messa
 infectiousness as a share of the peak; at a constant rate that is the chance of being infectious.
 """
 
-import hashlib
 import math
 
-import numpy as np
-
-from .book import Book, days_of
-from .bp_belief import lane_count
-from .evidence import strongest_push
-from .jit import Floats, Record, helper
+from .._arrays import Floats, Record
+from .._book import ContactBook
+from . import bp_belief, bp_scores
+from .contacts import days_of
+from .evidence import observe as observe
+from .evidence import slide as slide
+from .hearing import strongest_push
+from .jit import helper, kernel
+from .rounds import ASSESS, Round, When, begin, conclude, lie, takes_part
 from .scratch import Scratch
 
 
-def noise_scale(epsilon: float, delta: float) -> float:
-    """The noise's standard deviation for each unit that one message can move a day's log escape chance."""
-    log_delta = math.log(1 / delta)
-    order = 1 + (log_delta + math.sqrt(log_delta * (log_delta + epsilon))) / epsilon
-    return math.sqrt(order / (2 * (epsilon - log_delta / (order - 1))))
+@kernel
+def update(
+    book: ContactBook, rules: Record, tables: Floats, when: When, given: Floats, written: Floats
+) -> None:
+    """In an assessment, `given` holds noise for each person and window day, and `written` gets marginals."""
+    now = begin(book, rules, tables, when)
+    _update(now, given, bp_scores.as_marginals(written, now.span, now.number == ASSESS))
 
 
-def normal_draws(entropy: bytes, count: int) -> Floats:
-    """Standard normal draws from a phone's entropy for the day, by the Box-Muller transform."""
-    words = np.frombuffer(hashlib.shake_256(b"riskmesh1 noise" + entropy).digest(8 * count), "<u4")
-    uniform = (words + 0.5) / 2**32
-    return np.sqrt(-2 * np.log(uniform[::2])) * np.cos(2 * np.pi * uniform[1::2])
+@helper
+def _update(now: Round, noise: Floats, marginals: Floats) -> None:
+    book, rules, span, scratch = now.book, now.rules, now.span, now.scratch
+    for index in range(now.start, now.end):
+        person = book.people[index]
+        if not takes_part(now, person, len(noise) + len(marginals) > 0):
+            continue
+        gather_pressure(book, person, rules, span, noise[index * rules.window :][: rules.window], scratch)
+        never = bp_belief.posterior(book, index, rules, now.tables, now.today, scratch, False)
+        risk, score = bp_scores.risk_and_score(book, person, rules, span, scratch)
+        if now.number != ASSESS:
+            posterior_messages(book, person, rules, span, scratch)
+            lie(now, person)
+        elif len(marginals):
+            bp_scores.write_marginals(never, span, scratch, marginals[index])
+        conclude(now, person, risk, score)
 
 
 @helper
 def gather_pressure(
-    book: Book, person: Record, rules: Record, span: int, noise: Floats, scratch: Scratch
+    book: ContactBook, person: Record, rules: Record, span: int, noise: Floats, scratch: Scratch
 ) -> None:
     """Fill `outside` with each day's chance of infection; with `noise`, the private version of it."""
     private = len(noise) > 0
@@ -60,8 +75,8 @@ def gather_pressure(
 
 
 @helper
-def posterior_messages(book: Book, person: Record, rules: Record, span: int, scratch: Scratch) -> None:
-    lanes = lane_count(span)
+def posterior_messages(book: ContactBook, person: Record, rules: Record, span: int, scratch: Scratch) -> None:
+    lanes = bp_belief.lane_count(span)
     for slot in range(span):
         scratch.infectious[slot] = 0.0
     for lane in range(span):

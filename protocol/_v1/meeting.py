@@ -5,13 +5,41 @@ the day's public keys, and a sealed greeting that proves the key and hands over 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
-from ..protocol import keys, wire
-from ..protocol.keys import BEACON_BYTES, CHAIN_BYTES, KEY_BYTES
-from ..protocol.sealing import GREETING_ROUND, Sealer, nonce_prefix
+from .._message import pack
+from ..rules import Rules
+from . import keys
 from .keyring import Keyring
+from .keys import BEACON_BYTES, CHAIN_BYTES, KEY_BYTES
+from .sealing import ENVELOPE_BYTES, GREETING_ROUND, Sealer, nonce_prefix
 
 _LONGEST_GREETING = 64
+
+
+def announcement(token: bytes) -> bytes:
+    """A beacon or a public key: the only bytes that travel unsealed."""
+    return pack([1, token])
+
+
+def announced(frame: bytes, length: int) -> bytes | None:
+    """The token of that length in an announcement; None for any other frame."""
+    return frame[4:] if len(frame) == 4 + length and frame[:4] == bytes((0x92, 1, 0xC4, length)) else None
+
+
+def meeting_frames(rules: Rules, recognised: bool) -> list[int]:
+    """The lengths of what each side sends when two phones meet."""
+    beacon = [len(announcement(bytes(BEACON_BYTES)))] if rules.recognition else []
+    greeting = ENVELOPE_BYTES + len(pack(bytes(CHAIN_BYTES if rules.recognition else 0)))
+    return beacon if recognised else [*beacon, len(announcement(bytes(KEY_BYTES))), greeting]
+
+
+def explain_meeting_frame(frame: bytes) -> dict[str, Any]:
+    if token := announced(frame, BEACON_BYTES):
+        return {"beacon": token.hex()}
+    if token := announced(frame, KEY_BYTES):
+        return {"public_key": token.hex()}
+    return {"greeting": "sealed"}
 
 
 @dataclass(slots=True)
@@ -54,7 +82,7 @@ class Meetings:
 
     def opening(self) -> list[tuple[int, bytes]]:
         if self._identity.beacon:
-            beacon = wire.announcement(self._identity.beacon)
+            beacon = announcement(self._identity.beacon)
             return [(number, beacon) for number in range(len(self.encounters))]
         return [(number, self._hello(encounter)) for number, encounter in enumerate(self.encounters)]
 
@@ -65,12 +93,12 @@ class Meetings:
         encounter = self.encounters[number]
         if encounter.secret is not None:
             self._take_greeting(encounter, encounter.secret, frame)
-        elif beacon := wire.announced(frame, BEACON_BYTES):
+        elif beacon := announced(frame, BEACON_BYTES):
             if not (encounter.beacon_heard or encounter.hello_sent):
                 encounter.beacon_heard, encounter.known_link = True, self._keyring.recognise(beacon)
                 if encounter.known_link < 0:
                     return [self._hello(encounter)]
-        elif public_key := wire.announced(frame, KEY_BYTES):
+        elif public_key := announced(frame, KEY_BYTES):
             return self._take_hello(encounter, public_key)
         return []
 
@@ -81,7 +109,7 @@ class Meetings:
 
     def _hello(self, encounter: Encounter) -> bytes:
         encounter.hello_sent = True
-        return wire.announcement(self._public_key())
+        return announcement(self._public_key())
 
     def _take_hello(self, encounter: Encounter, other: bytes) -> list[bytes]:
         identity, own = self._identity, self._public_key()
@@ -93,7 +121,7 @@ class Meetings:
         identity.greeted += other
         encounter.secret, encounter.lower = secret, own < other
         address, key = keys.day_addresses(secret, own < other, 0)[0], keys.day_keys(secret, own < other)[0]
-        message = (address, key, wire.pack(identity.chain))
+        message = (address, key, pack(identity.chain))
         greeting = Sealer(_LONGEST_GREETING).seal(self._today, GREETING_ROUND, [message])
         return greeting if encounter.hello_sent else [self._hello(encounter), *greeting]
 

@@ -1,21 +1,8 @@
-"""The three kinds of compiled function in the protocol, and the types that they take."""
-
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+"""The three kinds of compiled function in the protocol."""
 
 from riskmesh._jit import Function, compiled
-from riskmesh._jit import source_stamp as source_stamp
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-Floats = NDArray[np.float64]
-Bytes = NDArray[np.uint8]
-Integers = NDArray[np.int64]
-Records = Any
-"""A structured array."""
-Record = Any
-"""One element of a structured array. Kernels reach its fields as attributes."""
 
 
 def kernel(function: Function) -> Function:

@@ -1,16 +1,17 @@
 """The paper's message: m(s_ij, s_ji) for every pair of shared days, and "never", computed in full."""
 
-from .book import Book
+from .._arrays import Floats, Record
+from .._book import ContactBook
 from .bp_belief import lane_count
 from .bp_messages import NO_LIMIT, ROUNDING, as_ratios
-from .evidence import CERTAIN
-from .jit import Floats, Record, helper
+from .hearing import CERTAIN
+from .jit import helper
 from .scratch import Scratch
 
 
 @helper
 def matrix_message(
-    book: Book,
+    book: ContactBook,
     link: Record,
     start: int,
     limit: float,

@@ -1,9 +1,57 @@
 """Mean field: replay the window from all-susceptible, under the contacts' pressure and one's own results."""
 
-from .book import Book, days_of
-from .evidence import NEGATIVE, NEGATIVE_SWAB, POSITIVE
-from .jit import Floats, Record, helper, small
+from .._arrays import Floats, Record, Records
+from .._book import IMMUNE, NEGATIVE, NEGATIVE_SWAB, POSITIVE, SYMPTOMS, ContactBook
+from . import own_results
+from .contacts import days_of
+from .jit import helper, kernel, small
+from .rounds import Round, When, begin, conclude, lie, takes_part
 from .scratch import Scratch
+
+
+@kernel
+def observe(book: ContactBook, rules: Record, today: int, results: Records) -> None:
+    own_results.observe(book, rules, today, results)
+    for result in results:
+        notes, slot = book.notes[result.person], result.day - max(today - rules.window, 0)
+        start, end = 0, slot + 1
+        if result.outcome == POSITIVE:
+            start = slot - rules.tau
+        elif result.outcome == IMMUNE:
+            start, end, book.people[result.person].recovered = slot, rules.window, True
+        elif result.outcome == NEGATIVE_SWAB and slot >= 0 and notes[slot] == 0:
+            start = slot
+        elif result.outcome in (NEGATIVE_SWAB, SYMPTOMS):
+            continue
+        for day in range(max(start, 0), end):
+            notes[day] = 1 + result.outcome
+
+
+@kernel
+def slide(book: ContactBook, rules: Record, tables: Floats, today: int) -> None:
+    for index in range(len(book.people)):
+        notes = book.notes[index]
+        for slot in range(len(notes) - 1):
+            notes[slot] = notes[slot + 1]
+        notes[-1] = 1 + IMMUNE if book.people[index].recovered else 0
+    own_results.slide(book, rules, tables, today)
+
+
+@kernel
+def update(
+    book: ContactBook, rules: Record, tables: Floats, when: When, given: Floats, written: Floats
+) -> None:
+    _update(begin(book, rules, tables, when))
+
+
+@helper
+def _update(now: Round) -> None:
+    for index in range(now.start, now.end):
+        person = now.book.people[index]
+        if takes_part(now, person, False):
+            risk = replay(now.book, index, now.rules, now.span, now.scratch)
+            lie(now, person)
+            conclude(now, person, risk, risk)
 
 
 @small
@@ -43,7 +91,7 @@ def step(susceptible: float, infected: float, pressure: float, rules: Record) ->
 
 
 @helper
-def replay(book: Book, index: int, rules: Record, span: int, scratch: Scratch) -> float:
+def replay(book: ContactBook, index: int, rules: Record, span: int, scratch: Scratch) -> float:
     """Fill `fresh_push` with P_I on each contact day, and return today's."""
     start, end = days_of(book, book.people[index])
     pressure = scratch.escape

@@ -5,8 +5,8 @@ Records of one sort lie end to end in one `bytes`, which takes a third of the me
 
 from dataclasses import dataclass
 
-from ..protocol import keys
-from ..protocol.keys import ADDRESS_BYTES, CHAIN_BYTES, KEY_BYTES
+from . import keys
+from .keys import ADDRESS_BYTES, CHAIN_BYTES, KEY_BYTES
 
 
 @dataclass(slots=True)

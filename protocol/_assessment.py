@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats
-from .rules import BELIEF, Rules
+from ._arrays import Floats
+from .rules import Rules
 
 CARRY_ON, REDUCE, TEST, ISOLATE = range(4)
 
@@ -27,6 +27,6 @@ def advice(rules: Rules, risk: Floats | float) -> NDArray[np.float64]:
 
 def suspicion(rules: Rules, days: NDArray[np.void]) -> Floats:
     """What a curious phone can read off contact days: how infectious the contact said it was."""
-    if rules.record["method"] != BELIEF:
+    if not rules.form.has_pull:
         return days["heard_push"].astype(np.float64)
     return days["heard_push"] / np.maximum(days["strength"], 1e-300)

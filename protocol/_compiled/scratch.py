@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, Integers, Records, kernel
+from .._arrays import Floats, Integers, Records
+from .jit import kernel
 from .lanes import WIDTH
 
 STEP_VALUES = 5

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from .book import NEVER, Book, days_of
+from .._arrays import Floats, Record
+from .._book import NEVER, ContactBook
 from .bp_belief import lane_bit, lane_count, link_start, link_step, narrow, opening, span_at
-from .jit import Floats, Record, helper, small
+from .contacts import days_of
+from .jit import helper, small
 from .lanes import WIDTH, if_below, load, splat, store, total, totals, where
 from .scratch import STEP_VALUES, Scratch
 
@@ -23,7 +25,7 @@ def pull_limit(person: Record, rules: Record) -> float:
 
 @helper
 def compact_messages(
-    book: Book, person: Record, limit: float, never: float, span: int, scratch: Scratch
+    book: ContactBook, person: Record, limit: float, never: float, span: int, scratch: Scratch
 ) -> None:
     """Fill `fresh_push` and `fresh_pull` for the wanted links."""
     origin, end = days_of(book, person)

@@ -1,10 +1,13 @@
-"""Between a fresh message and the wire: whether it is worth sending, and what hearing one changes."""
+"""Between a fresh message and the wire: whether it is worth sending, and how it is rounded."""
 
-from .book import BARE, FULL, SILENT, Book, days_of, stamp_of
-from .evidence import heard, strongest_push
-from .jit import Floats, Record, helper, small
-from .rules import BELIEF, FACTORISED, FIRST_CODES, MEAN_FIELD, NIBBLE, SECOND_CODES, TRACING
+from .._arrays import Floats, Record
+from .._book import BARE, FULL, SILENT, ContactBook
+from .._methods import AS_IT_IS, TIMES_STRENGTH, TIMES_STRONGEST
+from .contacts import days_of, stamp_of
+from .hearing import damped, heard, strongest_push
+from .jit import helper, small
 from .scratch import Scratch
+from .settings import PULL_OF_CODE, PUSH_OF_CODE
 
 
 @small
@@ -20,46 +23,18 @@ def nearest_code(tables: Floats, row: int, codes: int, value: float) -> int:
 
 @small
 def push_code(tables: Floats, rules: Record, push: float) -> int:
-    return nearest_code(tables, FIRST_CODES, 16 if rules.kind == NIBBLE else 256, push)
-
-
-@small
-def damped(old_push: float, old_pull: float, push: float, pull: float, rules: Record) -> tuple[float, float]:
-    kept = rules.damping
-    return kept * old_push + (1 - kept) * push, kept * old_pull + (1 - kept) * min(pull, rules.clip)
-
-
-@small
-def take(day: Record, push: float, pull: float, rules: Record) -> None:
-    """Hear one day's numbers. A sender that speaks only on change has damped them already."""
-    if rules.method == BELIEF and not rules.on_change:
-        push, pull = damped(day.heard_push, day.heard_pull, push, pull, rules)
-    day.heard_push, day.heard_pull = push, pull
-
-
-@small
-def take_acknowledgement(link: Record, acknowledged: int) -> None:
-    if acknowledged >= link.changed:
-        link.unacknowledged = False
-
-
-@small
-def take_stamp(person: Record, link: Record, stamp: int, has_numbers: bool, rules: Record) -> None:
-    link.accepted = stamp
-    if has_numbers:
-        person.awake = True
-        link.owes = rules.acknowledge
+    return nearest_code(tables, PUSH_OF_CODE, 1 << min(rules.bits, 8), push)
 
 
 @small
 def _effect(day: Record, push: float, pull: float, rules: Record) -> float:
     """About how far the contact's risk would move if it were told these numbers instead."""
     change = abs(push - day.told_push)
-    if rules.method == MEAN_FIELD:
+    if rules.effect == TIMES_STRENGTH:
         return change * day.strength * rules.strength_scale
-    if rules.method == FACTORISED:
+    if rules.effect == TIMES_STRONGEST:
         return change * strongest_push(day, rules)
-    if rules.method == TRACING:
+    if rules.effect == AS_IT_IS:
         return change
     # A pull matters as far as the contact could have transmitted, and a risk too small to send still can.
     source = max(heard(day, rules)[0], rules.threshold * 0.1 * strongest_push(day, rules))
@@ -69,7 +44,7 @@ def _effect(day: Record, push: float, pull: float, rules: Record) -> float:
 
 @small
 def _tell_if_changed(
-    book: Book, link: Record, origin: int, rules: Record, tables: Floats, scratch: Scratch
+    book: ContactBook, link: Record, origin: int, rules: Record, tables: Floats, scratch: Scratch
 ) -> bool:
     effect = 0.0
     for entry in range(link.first, link.first + link.count):
@@ -80,10 +55,10 @@ def _tell_if_changed(
     changed = False
     for entry in range(link.first, link.first + link.count):
         day, push, pull = book.days[entry], scratch.fresh_push[entry - origin], 1.0
-        if rules.method == BELIEF:
+        if rules.has_pull:
             push, pull = damped(day.told_push, day.told_pull, push, scratch.fresh_pull[entry - origin], rules)
-            pull = tables[SECOND_CODES, nearest_code(tables, SECOND_CODES, 256, pull)]
-        push = tables[FIRST_CODES, push_code(tables, rules, push)]
+            pull = tables[PULL_OF_CODE, nearest_code(tables, PULL_OF_CODE, 256, pull)]
+        push = tables[PUSH_OF_CODE, push_code(tables, rules, push)]
         changed |= push != day.told_push or pull != day.told_pull
         day.told_push, day.told_pull = push, pull
     return changed
@@ -91,23 +66,35 @@ def _tell_if_changed(
 
 @small
 def _tell(
-    book: Book, link: Record, origin: int, rules: Record, tables: Floats, round_number: int, scratch: Scratch
+    book: ContactBook,
+    link: Record,
+    origin: int,
+    rules: Record,
+    tables: Floats,
+    round_number: int,
+    scratch: Scratch,
 ) -> bool:
     told = False
     for entry in range(link.first, link.first + link.count):
         day = book.days[entry]
         if not rules.day_by_day or day.slot == round_number:
             told, day.told_push = True, scratch.fresh_push[entry - origin]
-            if rules.method == BELIEF:
+            if rules.has_pull:
                 day.told_pull = scratch.fresh_pull[entry - origin]
-            elif rules.kind == NIBBLE:
-                day.told_push = tables[FIRST_CODES, push_code(tables, rules, day.told_push)]
+            elif rules.bits < 64:
+                day.told_push = tables[PUSH_OF_CODE, push_code(tables, rules, day.told_push)]
     return told
 
 
 @helper
-def post(
-    book: Book, person: Record, rules: Record, tables: Floats, today: int, round_number: int, scratch: Scratch
+def choose_messages(
+    book: ContactBook,
+    person: Record,
+    rules: Record,
+    tables: Floats,
+    today: int,
+    round_number: int,
+    scratch: Scratch,
 ) -> None:
     """Decide what each link sends this round, and update what it has been told."""
     origin, _ = days_of(book, person)

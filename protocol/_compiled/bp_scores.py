@@ -2,16 +2,18 @@
 
 import math
 
-from .book import Book, days_of
+from .._arrays import Floats, Record
+from .._book import ContactBook
 from .bp_belief import lane_count
-from .jit import Floats, Record, helper
-from .rules import RECENT, SPREAD
+from .contacts import days_of
+from .jit import helper, kernel
 from .scratch import Scratch
+from .settings import RECENT, SPREAD
 
 
 @helper
 def risk_and_score(
-    book: Book, person: Record, rules: Record, span: int, scratch: Scratch
+    book: ContactBook, person: Record, rules: Record, span: int, scratch: Scratch
 ) -> tuple[float, float]:
     risk, recent = 0.0, 0.0
     for lane in range(span + 1):
@@ -23,13 +25,19 @@ def risk_and_score(
 
 
 @helper
-def _daily_strength(book: Book, person: Record, span: int) -> float:
+def _daily_strength(book: ContactBook, person: Record, span: int) -> float:
     """How much this person mixes: the mean over the window of a day's summed contact strengths."""
     start, end = days_of(book, person)
     strength = 0.0
     for entry in range(start, end):
         strength += book.days[entry].strength
     return strength / max(span, 1)
+
+
+@kernel
+def as_marginals(written: Floats, span: int, assessing: bool) -> Floats:
+    """[person, day, state], or no people at all."""
+    return written.reshape((-1, span + 1, 3)) if assessing else written[:0].reshape((0, 1, 3))
 
 
 @helper

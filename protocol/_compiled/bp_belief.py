@@ -18,11 +18,15 @@ import math
 
 import numpy as np
 
-from .book import CARRIED_AGES, FIRST_AGE, LIKELIHOODS, RECOVERED, SUSCEPTIBLE, Book, days_of
-from .evidence import CERTAIN, heard, onset_factor, strongest_push
-from .jit import Floats, Record, helper, small
+from .._arrays import Floats, Record
+from .._book import CARRIED_AGES, FIRST_AGE, LIKELIHOODS, RECOVERED, SUSCEPTIBLE, ContactBook
+from .contacts import days_of
+from .evidence import onset_factor
+from .hearing import CERTAIN, heard, strongest_push
+from .jit import helper, small
 from .lanes import WIDTH, Lanes, if_below, load, splat, store, where
-from .rules import (
+from .scratch import Scratch
+from .settings import (
     INFECTIOUSNESS,
     INFECTIOUSNESS_BACKWARD,
     ORIGIN,
@@ -30,7 +34,6 @@ from .rules import (
     SURVIVAL,
     SURVIVAL_BACKWARD,
 )
-from .scratch import Scratch
 
 LinkState = tuple[Lanes, Lanes, Lanes, Lanes]
 """The weight of my having transmitted, and the chance that I have not; the chance that the contact has not
@@ -52,7 +55,7 @@ def span_at(span: int, first_row: int, end_row: int) -> int:
 
 
 @helper
-def read_messages(book: Book, person: Record, rules: Record, span: int, scratch: Scratch) -> None:
+def read_messages(book: ContactBook, person: Record, rules: Record, span: int, scratch: Scratch) -> None:
     """Clip what was heard, and gather each day's chance of escaping every contact."""
     for slot in range(span):
         scratch.escape[slot] = 1.0
@@ -135,7 +138,13 @@ def link_start() -> LinkState:
 
 @helper
 def posterior(
-    book: Book, index: int, rules: Record, tables: Floats, today: int, scratch: Scratch, with_links: bool
+    book: ContactBook,
+    index: int,
+    rules: Record,
+    tables: Floats,
+    today: int,
+    scratch: Scratch,
+    with_links: bool,
 ) -> float:
     """Fill the tables, normalised, with `infection` and `still`. Returns the chance of "never infected"."""
     person, notes, span = book.people[index], book.notes[index], min(today, rules.window)

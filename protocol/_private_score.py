@@ -1,0 +1,22 @@
+"""The noise of FN's differentially private score (Romijnders et al., AAAI 2024)."""
+
+import hashlib
+import math
+
+import numpy as np
+
+from ._arrays import Floats
+
+
+def noise_scale(epsilon: float, delta: float) -> float:
+    """The noise's standard deviation for each unit that one message can move a day's log escape chance."""
+    log_delta = math.log(1 / delta)
+    order = 1 + (log_delta + math.sqrt(log_delta * (log_delta + epsilon))) / epsilon
+    return math.sqrt(order / (2 * (epsilon - log_delta / (order - 1))))
+
+
+def normal_draws(entropy: bytes, count: int) -> Floats:
+    """Standard normal draws from a phone's entropy for the day, by the Box-Muller transform."""
+    words = np.frombuffer(hashlib.shake_256(b"riskmesh1 noise" + entropy).digest(8 * count), "<u4")
+    uniform = (words + 0.5) / 2**32
+    return np.sqrt(-2 * np.log(uniform[::2])) * np.cos(2 * np.pi * uniform[1::2])

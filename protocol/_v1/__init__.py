@@ -1,0 +1,1 @@
+"""Protocol version 1: keys, meetings and frames."""
