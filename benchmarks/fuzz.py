@@ -24,7 +24,7 @@ from riskmesh.device import state
 from riskmesh.device.phone import Phone, Result
 from riskmesh.orchestrator.porting import answers, forgeries, pipe, scripts
 from riskmesh.orchestrator.porting.deployments import FORMS, options, rules_for
-from riskmesh.orchestrator.porting.stage import Stage, entropy
+from riskmesh.orchestrator.porting.stage import ScriptedPhones, entropy
 from riskmesh.protocol import wire
 from riskmesh.protocol._book import DAY, LINK, PERSON
 from riskmesh.protocol._v1 import keys
@@ -140,7 +140,7 @@ def _sample(rules: Rules) -> Sample:
         if request["op"] in ("assess", "part"):
             saves.append((state.save(phone), phone.today))
 
-    stage = Stage(rules, witness=witness)
+    stage = ScriptedPhones(rules, witness=witness)
     scripts.week(stage)
     stage.morning(7)
     return Sample(rules, saves, state.save(stage.players[0].phone), stage.players[1].phone)
@@ -251,7 +251,7 @@ def streams(mutator: Mutator) -> Iterator[Trial]:
         return taken, None
 
     rules, exchanges = rules_for("bp", "compact"), [({"op": "save"}, bytes(20_000))]
-    scripts.week(Stage(rules, witness=lambda _, request, value: exchanges.append((request, value))))
+    scripts.week(ScriptedPhones(rules, witness=lambda _, request, value: exchanges.append((request, value))))
     while True:
         request, value = mutator.choice(exchanges)
         body = mutator.packed({"ok": value})

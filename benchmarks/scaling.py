@@ -21,9 +21,10 @@ from pathlib import Path
 from typing import Any
 
 from riskmesh.network.ranks import Ranks
-from riskmesh.orchestrator import api, capacity
+from riskmesh.orchestrator import api
+from riskmesh.orchestrator._runs import capacity
+from riskmesh.orchestrator._simulation.day_loop import Simulation
 from riskmesh.orchestrator.engines.choice import run_async
-from riskmesh.orchestrator.simulation import Simulation
 
 WINDOW = 21
 Summary = dict[str, Any]

@@ -22,8 +22,8 @@ import peers
 from nacl import bindings
 
 from riskmesh.orchestrator import api
+from riskmesh.orchestrator._simulation.day_loop import Simulation
 from riskmesh.orchestrator.engines.choice import run_async
-from riskmesh.orchestrator.simulation import Simulation
 
 WINDOW, SIB_SWEEPS = 21, 40
 Turns = dict[str, list[float]]

@@ -18,9 +18,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from riskmesh.orchestrator import api
+from riskmesh.orchestrator._measures.statistics import mean_interval, ratio_interval
+from riskmesh.orchestrator._runs.running import RunOptions, run_scenario
 from riskmesh.orchestrator.report.figures import calibration
-from riskmesh.orchestrator.running import RunOptions, run_scenario
-from riskmesh.orchestrator.statistics import mean_interval, ratio_interval
 
 Settings = dict[str, Any]
 Summaries = dict[str, list[dict[str, Any]]]

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import trio
 
 from ..protocol._arrays import Floats
-from ..protocol._assessment import Reading
+from ..protocol._assessment import Assessment
 from .phone import Result
 
 
@@ -22,7 +22,7 @@ class Core(Protocol):
     def wants_round(self) -> bool: ...
     def send(self, round_number: int) -> list[bytes]: ...
     def receive(self, frames: list[bytes]) -> int: ...
-    def assess(self) -> Reading: ...
+    def assess(self) -> Assessment: ...
     def marginals(self) -> Floats: ...
     def meet(self, strengths: list[float]) -> list[tuple[int, bytes]]: ...
     def converse(self, arrived: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]: ...
@@ -110,7 +110,7 @@ class Agent:
         self.radio.transmit(self.phone.send(round_number))
         self.awake = self.phone.wants_round()
 
-    def assess(self) -> Reading:
+    def assess(self) -> Assessment:
         self.read_mail()
         return self.phone.assess()
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..protocol import _operations as operations
 from ..protocol._arrays import Floats
-from ..protocol._assessment import Reading, advice
+from ..protocol._assessment import Assessment, advice
 from ..protocol._book import NEGATIVE_SWAB, NEVER, RESULT
 from ..protocol._operations import NOTHING, ONE_PERSON
 from ..protocol._private_score import normal_draws
@@ -121,18 +121,18 @@ class Phone:
             self.book, self.rules, self.today, self.channels.open(frames)
         )
 
-    def assess(self) -> Reading:
+    def assess(self) -> Assessment:
         """What this phone hands over, given all it has heard."""
         self._assess(NOTHING)
-        risk, score, residual, contradicted = self.book.people[list(Reading._fields)].item()
+        risk, score, residual, contradicted = self.book.people[list(Assessment._fields)].item()
         if self.strategy:
             risk = score = float(self.strategy.score(self._view()))
             if not math.isfinite(score):
                 raise ValueError(f"{type(self.strategy).__name__}.score must return a finite number")
         if self.rules.thresholds:
             level = float(advice(self.rules, risk))
-            return Reading(level, level)
-        return Reading(risk, score, residual, contradicted)
+            return Assessment(level, level)
+        return Assessment(risk, score, residual, contradicted)
 
     def marginals(self) -> Floats:
         """BP and FN: [S, I, R] for each day of the window, and for today."""

@@ -11,7 +11,8 @@ INTRODUCTION = """# Scenario keys
 
 A scenario is a TOML file, and every key has a default. `riskmesh scenarios` lists the bundled ones, and
 `riskmesh scenarios NAME` prints one to edit. On the command line, `--set policy.strategy=mf` changes a key,
-and `--shrink 10` divides people, patients zero and tests by ten.
+and `--shrink 10` divides people, patients zero and tests by ten. A key that is set, but that the run never
+reads, gets a warning.
 `python docs/build_keys.py` writes this page.
 """
 LIMITS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}

@@ -1,6 +1,6 @@
 """`python -m riskmesh.orchestrator` is the `riskmesh` command."""
 
-from .cli import main
+from ._cli.app import main
 
 if __name__ == "__main__":
     main()

@@ -1,24 +1,29 @@
-"""The public Python API. docs/python.md describes it; everything else in the package may change."""
+"""The public Python API. `import riskmesh` gives the same, and docs/python.md describes it."""
 
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..device.phone import Phone, Result
+from ..device.state import DamagedSave
+from ..device.state import restore as restore_phone
+from ..device.state import save as save_phone
 from ..protocol.custom import PhoneView, Strategy
+from ..protocol.rules import Rules
 from ..scenarios.errors import InputError
 from ..scenarios.loading import load_scenario, shrunk, with_overrides
 from ..scenarios.schema import Scenario
 from ..scenarios.worlds.base import Contacts, World
-from ..scenarios.worlds.registry import register_world
+from ..scenarios.worlds.registry import build_world, register_world
 from ..scenarios.worlds.sir import SirWorld
-from ._runs.inputs import leaving_format_open
-from ._unused import unused_settings
-from .comparing import CompareOptions, compare_scenario, grid_of
-from .deployment import register_strategy
-from .inference import infer_case, infer_tables
-from .results import Comparison, Run, load_results
-from .running import RunOptions, run_scenario
+from ._inference.infer import infer_case, infer_tables
+from ._runs.comparing import CompareOptions, compare_scenario, grid_of
+from ._runs.idle_keys import unused_settings
+from ._runs.running import RunOptions, run_scenario
+from ._simulation.strategies import register_strategy, rules_of
+from ._storage.inputs import leaving_format_open
+from ._storage.results import Comparison, Run, load_results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,8 +31,12 @@ if TYPE_CHECKING:
 __all__ = [
     "Comparison",
     "Contacts",
+    "DamagedSave",
     "InputError",
+    "Phone",
     "PhoneView",
+    "Result",
+    "Rules",
     "Run",
     "Scenario",
     "SirWorld",
@@ -41,7 +50,10 @@ __all__ = [
     "plot",
     "register_strategy",
     "register_world",
+    "restore_phone",
+    "rules",
     "run",
+    "save_phone",
 ]
 
 Source = str | Path | Scenario
@@ -92,6 +104,15 @@ def compare(
     comparison = compare_scenario(loaded, grid, options)
     assert comparison is not None
     return comparison
+
+
+def rules(scenario: Source, overrides: Overrides = None) -> Rules:
+    """What each phone of that deployment is configured with."""
+    loaded = load(scenario, overrides)
+    world = build_world(loaded)
+    if found := rules_of(loaded, world.disease, world.people):
+        return found
+    raise InputError(f"policy.strategy is {loaded.policy.strategy}, which uses no phones and so has no rules")
 
 
 def plot(results: Run | Comparison) -> "Figure":

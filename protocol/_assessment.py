@@ -11,7 +11,7 @@ from .rules import Rules
 CARRY_ON, REDUCE, TEST, ISOLATE = range(4)
 
 
-class Reading(NamedTuple):
+class Assessment(NamedTuple):
     """With thresholds, `risk` and `score` are both the advice (0 to 3), and the rest is 0."""
 
     risk: float

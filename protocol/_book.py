@@ -57,8 +57,8 @@ LINK = np.dtype(
         ("owes", "?"),
     ]
 )
-# `slot` is the day, counted from the window's first day. Every method says one number about a contact day, its push;
-# BP says a second, its pull. Before any message they are 0 and 1.
+# `slot` is the day, counted from the window's first. Every method says one number about a shared day, its
+# push; BP says a second, its pull. Before any message they are 0 and 1.
 DAY = np.dtype(
     [
         ("strength", "<f8"),

@@ -4,11 +4,14 @@ import hashlib
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 from riskmesh.device.phone import Phone
 from riskmesh.orchestrator import api
 from riskmesh.protocol.rules import Rules
 
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
 SMALL = {
     "world.people": 40,
     "days": 14,
@@ -30,7 +33,7 @@ FORMS = {
     "lean": {"bp.messages": "lean"},
     "fn": {"policy.strategy": "fn"},
 }
-COMMAND = [sys.executable, "-m", "riskmesh.orchestrator"]
+COMMAND = [sys.executable, "-m", "riskmesh"]
 
 
 def small_scenario(*changes):

@@ -59,3 +59,14 @@ def test_a_patch_through_an_old_module_takes_effect(monkeypatch):
 def test_an_unknown_name_is_still_an_import_error():
     with pytest.raises(ImportError):
         from riskmesh.protocol.book import nothing  # noqa: F401
+
+
+def test_no_module_has_become_public_by_accident():
+    root = Path(__file__).parents[1]
+    public = {
+        ".".join(("riskmesh", *path.relative_to(root).with_suffix("").parts))
+        for folder in ("device", "network", "orchestrator", "protocol", "scenarios")
+        for path in (root / folder).rglob("*.py")
+        if not any(part.startswith("_") for part in path.relative_to(root).parts)
+    }
+    assert public <= set(RELEASED)

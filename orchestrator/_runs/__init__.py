@@ -1,1 +1,1 @@
-"""Whose the files in a folder of results are, and what went into them."""
+"""Carrying out runs and comparisons: the checks before them, processes and ranks."""

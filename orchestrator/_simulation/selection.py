@@ -7,7 +7,7 @@ from ...protocol._arrays import Floats, Integers
 from ...protocol._assessment import ISOLATE, REDUCE, TEST
 from ...scenarios import chance
 from ...scenarios.schema import Scenario
-from ..deployment import window_of
+from .strategies import window_of
 
 FREE, REDUCED, CONFINED = range(3)
 

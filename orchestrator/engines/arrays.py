@@ -20,7 +20,7 @@ from ...protocol._private_score import normal_draws
 from ...protocol._versions import channels_of, frame_lengths
 from ...scenarios.worlds.base import Contacts
 from . import array_kernels
-from .base import Engine, Mask, Readings, Setup, State
+from .base import Assessments, Engine, Mask, Setup, State
 
 Answer = TypeVar("Answer")
 _CHUNK = 2000
@@ -109,10 +109,12 @@ class ArraysEngine(Engine):
         sent, lost = np.sum(carry(False), axis=0).tolist()
         self.meter.fates.update(sent=sent, lost=lost, delivered=sent - lost)
 
-    async def assess(self) -> Readings:
+    async def assess(self) -> Assessments:
         self._assess(operations.NOTHING)
         on = ~self.book.people["off"]
-        return self._handed_over(Readings(*(self.book.people[name] * 1.0 * on for name in Readings._fields)))
+        return self._handed_over(
+            Assessments(*(self.book.people[name] * 1.0 * on for name in Assessments._fields))
+        )
 
     async def marginals(self) -> Floats:
         marginals = np.zeros((self.people, self.rules.span(self.today) + 1, 3))
@@ -154,11 +156,11 @@ class ArraysEngine(Engine):
             self.meter.count_alike(np.bincount(sides, minlength=self.people), rows[chosen], cost)
         return rows
 
-    def _handed_over(self, private: Readings) -> Readings:
+    def _handed_over(self, private: Assessments) -> Assessments:
         if not self.rules.thresholds:
             return private
         level, zeros = advice(self.rules, private.risk), np.zeros(self.people)
-        return Readings(level, level, zeros, zeros)
+        return Assessments(level, level, zeros, zeros)
 
     def _assess(self, marginals: Floats) -> None:
         book, rules, noise = self.book, self.rules, operations.NOTHING

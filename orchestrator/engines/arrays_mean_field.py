@@ -17,7 +17,7 @@ from ...protocol._compiled.mean_field import imposed, in_hindsight, pressure_ter
 from ...protocol._versions import frame_lengths
 from ...scenarios.worlds.base import Contacts
 from .arrays import ArraysEngine
-from .base import Mask, Readings, Setup, State
+from .base import Assessments, Mask, Setup, State
 
 
 class _Day(NamedTuple):
@@ -55,9 +55,9 @@ class MeanFieldArrays(ArraysEngine):
         self.meter.count_alike(degrees.astype(np.int64), rows, self.meter.cost(frame_lengths(self.rules)[1]))
         self.meter.fates.update(sent=int(degrees.sum()), delivered=int(degrees.sum()))
 
-    async def assess(self) -> Readings:
+    async def assess(self) -> Assessments:
         risk, zeros = self._infected[len(self._window)] * self.setup.users, np.zeros(self.people)
-        return self._handed_over(Readings(risk, risk, zeros, zeros))
+        return self._handed_over(Assessments(risk, risk, zeros, zeros))
 
     async def meet(self, contacts: Contacts, strengths: Floats) -> None:
         rows = self._count_meetings(contacts)

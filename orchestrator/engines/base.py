@@ -45,8 +45,8 @@ class Setup:
         return hashlib.blake2b(b"entropy %d %d %d" % (self.faults.seed, person, day), digest_size=32).digest()
 
 
-class Readings(NamedTuple):
-    """`protocol.readings.Reading`, for everybody; 0 where there is no phone or it is off."""
+class Assessments(NamedTuple):
+    """`protocol.readings.Assessment`, for everybody; 0 where there is no phone or it is off."""
 
     risk: Floats
     score: Floats
@@ -87,7 +87,7 @@ class Engine(ABC):
     async def exchange(self, rounds: range) -> None: ...
 
     @abstractmethod
-    async def assess(self) -> Readings: ...
+    async def assess(self) -> Assessments: ...
 
     @abstractmethod
     async def marginals(self) -> Floats:

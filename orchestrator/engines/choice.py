@@ -14,9 +14,9 @@ import trio
 from ...scenarios import chance
 from ...scenarios.errors import InputError
 from ...scenarios.schema import Scenario
-from .._cgroups import cpu_quota
-from ..parallel import _ranks_on_node
-from ..deployment import custom_strategy, strategy_maker
+from .._runs.cgroups import cpu_quota
+from .._runs.parallel import ranks_on_node
+from .._simulation.strategies import custom_strategy, strategy_maker
 from .base import Engine, Setup
 from .hosts import Host, PythonHost
 
@@ -56,7 +56,7 @@ def thread_count() -> int:
             return int(text)
     cores = os.cpu_count() or 1
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
-    return max(min(allowed, math.ceil(min(cores, cpu_quota())) // _ranks_on_node()), 1)
+    return max(min(allowed, math.ceil(min(cores, cpu_quota())) // ranks_on_node()), 1)
 
 
 @asynccontextmanager

@@ -20,7 +20,7 @@ from ...network.parcels import Parcels
 from ...protocol._arrays import Floats, Records
 from ...scenarios import chance
 from ...scenarios.worlds.base import Contacts
-from .base import Engine, Mask, Piece, Readings, Setup, State
+from .base import Assessments, Engine, Mask, Piece, Setup, State
 from .hosts import Host
 
 _BATCH = 256
@@ -99,8 +99,8 @@ class PhonesEngine(Engine):
             )
             self.bus.carry()
 
-    async def assess(self) -> Readings:
-        return Readings(*(await self._ask(Agent.assess, (len(Readings._fields),))).T)
+    async def assess(self) -> Assessments:
+        return Assessments(*(await self._ask(Agent.assess, (len(Assessments._fields),))).T)
 
     async def marginals(self) -> Floats:
         return await self._ask(Agent.marginals, (self.rules.span(self.today) + 1, 3))

@@ -10,7 +10,7 @@ from . import forgeries, scripts
 from .deployments import FORMS, options, rules_for
 from .differences import Difference
 from .external import ExternalError, ExternalHost, Refused, Unsupported
-from .stage import Stage
+from .stage import ScriptedPhones
 from .vectors import plain
 
 _SCRIPTS = {
@@ -33,7 +33,7 @@ class Case(NamedTuple):
     deployment: str
     name: str
     rules: Rules
-    script: Callable[[Stage], None]
+    script: Callable[[ScriptedPhones], None]
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def cases() -> Iterator[Case]:
 def check(command: Sequence[str], timeout_seconds: float = 10) -> Verdict:
     """A program that is missing, crashes or hangs fails; nothing it does is raised from here."""
     # Compile the kernels first, so that a program built on them does not do so against the clock.
-    scripts.week(Stage(rules_for("bp", "compact")))
+    scripts.week(ScriptedPhones(rules_for("bp", "compact")))
     verdict = Verdict()
     try:
         with ExternalHost(command, None, timeout_seconds) as host:
@@ -128,7 +128,7 @@ def check(command: Sequence[str], timeout_seconds: float = 10) -> Verdict:
 
 
 def _play(case: Case, host: ExternalHost, verdict: Verdict) -> Failure | None:
-    stage = Stage(case.rules, host)
+    stage = ScriptedPhones(case.rules, host)
     place: dict[str, Any] = {"deployment": case.deployment, "script": case.name, "rules": case.rules.as_map()}
     try:
         host.configure(case.rules)

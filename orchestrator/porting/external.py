@@ -11,7 +11,7 @@ import numpy as np
 
 from ...device.phone import Result
 from ...protocol._arrays import Floats
-from ...protocol._assessment import Reading
+from ...protocol._assessment import Assessment
 from ...protocol._book import NEGATIVE, NEGATIVE_SWAB
 from ...protocol.rules import VERSION, Rules
 from ...scenarios.errors import InputError
@@ -150,9 +150,9 @@ class ExternalPhone:
     def receive(self, frames: list[bytes]) -> int:
         return int(self.ask("receive", frames=frames))
 
-    def assess(self) -> Reading:
+    def assess(self) -> Assessment:
         risk, score, residual, contradicted = self.ask("assess")
-        return Reading(float(risk), float(score), float(residual), contradicted)
+        return Assessment(float(risk), float(score), float(residual), contradicted)
 
     def marginals(self) -> Floats:
         return np.array(self.ask("marginals"), float)

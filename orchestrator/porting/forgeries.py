@@ -13,7 +13,7 @@ from ...protocol._v1.meeting import announcement
 from ...protocol._v1.sealing import ENVELOPE_BYTES, GREETING_ROUND, Sealer
 from ...protocol.rules import Rules
 from .scripts import flipped
-from .stage import Blame, Stage, entropy
+from .stage import Blame, ScriptedPhones, entropy
 
 
 def sealed(sender: Phone, round_number: int, payload: bytes, link: int = 0, slot: int | None = None) -> bytes:
@@ -101,7 +101,7 @@ def _out_of_range(rules: Rules) -> Iterator[tuple[str, int, bytes]]:
             yield f"a {name} of {value}", back, struct.pack("<d", value)
 
 
-def bad_frames(stage: Stage) -> None:
+def bad_frames(stage: ScriptedPhones) -> None:
     """Altered, cut, misaddressed, expired, random and replayed frames, and malformed payloads that open."""
     rules, (own, contact, other) = stage.rules, stage.cast(3)
     payload, bare = pack(alarm(rules, _ages(rules))), pack(alarm(rules, []))
@@ -158,7 +158,7 @@ def bad_frames(stage: Stage) -> None:
     own.assess()
 
 
-def bad_meetings(stage: Stage) -> None:
+def bad_meetings(stage: ScriptedPhones) -> None:
     """Hellos and greetings that must be ignored, before those that make a link."""
     own, stranger = stage.cast(2)
     stage.morning(0)

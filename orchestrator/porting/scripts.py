@@ -3,10 +3,10 @@
 from itertools import combinations
 
 from ...protocol._book import IMMUNE, NEGATIVE, POSITIVE, SYMPTOMS
-from .stage import Blame, Player, Stage
+from .stage import Blame, Player, ScriptedPhones
 
 
-def week(stage: Stage) -> None:
+def week(stage: ScriptedPhones) -> None:
     """That of the test vectors: three contacts, every kind of result, and a window that slides."""
     own, daily, once, later = stage.cast(4)
     results = {
@@ -21,7 +21,7 @@ def week(stage: Stage) -> None:
         stage.meet((own, other) for other in contacts)
 
 
-def crowd(stage: Stage) -> None:
+def crowd(stage: ScriptedPhones) -> None:
     """Two of the program's phones among five, with loops, late results, and one frame in five lost."""
     players, chance = stage.cast(5, checked=(0, 1)), stage.chance.random
     results = {
@@ -36,7 +36,7 @@ def crowd(stage: Stage) -> None:
         stage.meet([pair for pair in combinations(players, 2) if chance() < 0.35])
 
 
-def long_window(stage: Stage) -> None:
+def long_window(stage: ScriptedPhones) -> None:
     """A contact on every day of a whole window, in a phone that starts late enough for days of two bytes."""
     own, other = stage.cast(2)
     last = 245 + stage.rules.window + 1
@@ -52,7 +52,7 @@ def long_window(stage: Stage) -> None:
         stage.meet([(own, other)])
 
 
-def asymmetric_recognition(stage: Stage) -> None:
+def asymmetric_recognition(stage: ScriptedPhones) -> None:
     """One side misses a greeting, so the next day only the other recognises it. Then the roles change."""
     own, forgetful, forgotten = stage.cast(3)
     stage.morning(0)
@@ -64,7 +64,7 @@ def asymmetric_recognition(stage: Stage) -> None:
         stage.meet([(own, forgetful), (own, forgotten)] * (day < 4))
 
 
-def late_frames(stage: Stage) -> None:
+def late_frames(stage: ScriptedPhones) -> None:
     """Yesterday's frames count, on yesterday's dates, until a newer one has been accepted."""
     own, first, second = _acquainted(stage)
     stage.morning(3)
@@ -80,7 +80,7 @@ def late_frames(stage: Stage) -> None:
     own.assess()
 
 
-def skipped_days(stage: Stage) -> None:
+def skipped_days(stage: ScriptedPhones) -> None:
     """A phone is off for two days, and later for more than a window."""
     own, first, second = _acquainted(stage)
     for day in range(3, 14):
@@ -92,7 +92,7 @@ def skipped_days(stage: Stage) -> None:
         stage.meet([(first, second)] if off else [(own, first)])
 
 
-def rounds_out_of_turn(stage: Stage) -> None:
+def rounds_out_of_turn(stage: ScriptedPhones) -> None:
     """A round is sent once, and none after the day's meetings."""
     own, first, _ = _acquainted(stage)
     stage.morning(3)
@@ -105,7 +105,7 @@ def rounds_out_of_turn(stage: Stage) -> None:
     own.send(2, Blame("frame not due", "nothing is sent after a meeting has been recorded"))
 
 
-def save_and_restore(stage: Stage) -> None:
+def save_and_restore(stage: ScriptedPhones) -> None:
     """The phone is restored from a fresh save every night, and in the middle of every day."""
     own, first, second = stage.cast(3)
     for day in range(stage.rules.window + 3):
@@ -123,7 +123,7 @@ def save_and_restore(stage: Stage) -> None:
         stage.meet([(own, first)] + [(own, second)] * (day == 1))
 
 
-def older_save(stage: Stage) -> None:
+def older_save(stage: ScriptedPhones) -> None:
     """The phone is restored from this morning's save, and then from last night's, after it has sent."""
     own, _, _ = _acquainted(stage)
     silent = Blame("sends again after a restart", "it was restored in round 1, so this nonce may be used")
@@ -146,7 +146,7 @@ def older_save(stage: Stage) -> None:
     _day(stage, 4, [])
 
 
-def damaged_saves(stage: Stage) -> None:
+def damaged_saves(stage: ScriptedPhones) -> None:
     """Each is refused, and leaves the phone as it was."""
     own, first, _ = _acquainted(stage)
     data = own.save().theirs
@@ -173,7 +173,7 @@ def flipped(data: bytes, at: int) -> bytes:
     return bytes(changed)
 
 
-def _acquainted(stage: Stage) -> list[Player]:
+def _acquainted(stage: ScriptedPhones) -> list[Player]:
     """Three players, of whom the first has met both others on days 0 to 2."""
     own, *others = stage.cast(3)
     for day in range(3):
@@ -183,7 +183,7 @@ def _acquainted(stage: Stage) -> list[Player]:
 
 
 def _day(
-    stage: Stage, day: int, results: list[tuple[Player, int]], loss: float = 0.0, delay: int = 0
+    stage: ScriptedPhones, day: int, results: list[tuple[Player, int]], loss: float = 0.0, delay: int = 0
 ) -> None:
     """All of a day but its meetings."""
     stage.morning(day)

@@ -36,7 +36,7 @@ class Save(NamedTuple):
 
 
 class Player:
-    def __init__(self, stage: "Stage", number: int, checked: bool) -> None:
+    def __init__(self, stage: "ScriptedPhones", number: int, checked: bool) -> None:
         self.number, self._stage, self._checked = number, stage, checked
         self._double = stage.host.create() if stage.host and checked else None
         self._asleep = False
@@ -112,7 +112,7 @@ class Player:
             self._stage.step = f"{op} (phone {self._double.handle}, {self._double.moment()})"
 
 
-class Stage:
+class ScriptedPhones:
     def __init__(
         self,
         rules: Rules,

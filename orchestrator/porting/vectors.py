@@ -6,7 +6,7 @@ from typing import Any
 
 from ...device import explain
 from ...device.phone import Phone
-from ...protocol._compiled.settings import PULL_OF_CODE, PUSH_OF_CODE
+from ...protocol._forms import BYTE, NIBBLE, PULL_CODES
 from ...protocol._message import pack
 from ...protocol._private_score import normal_draws
 from ...protocol._v1 import keys
@@ -17,7 +17,7 @@ from ...protocol.rules import VERSION, Rules
 from . import forgeries, scripts
 from .deployments import FORMS, options, rules_for
 from .differences import TOLERANCE
-from .stage import Stage, entropy
+from .stage import ScriptedPhones, entropy
 
 _OPTIONS = {
     ("tracing", "lean"): ("no recognition", "acknowledge, cover and mailbox"),
@@ -36,7 +36,6 @@ def generate() -> dict[str, Any]:
             for name, changes in options(*form)
             if name in _OPTIONS.get(form, ())
         ]
-    bytewise, nibblewise = rules_for("bp", "lean").tables, rules_for("fn", "full").tables
     return plain(
         {
             "format": 1,
@@ -46,9 +45,9 @@ def generate() -> dict[str, Any]:
             "links": [_link(other) for other in (1, 2)],
             "frames": _frames(),
             "codes": {
-                "push": bytewise[PUSH_OF_CODE, :256].tolist(),
-                "pull": bytewise[PULL_OF_CODE, :256].tolist(),
-                "share": nibblewise[PUSH_OF_CODE, :16].tolist(),
+                "push": list(map(BYTE.push_of_code, range(256))),
+                "pull": PULL_CODES,
+                "share": list(map(NIBBLE.push_of_code, range(16))),
             },
             "conversations": [_conversation(name, rules) for name, rules in deployments],
         }
@@ -149,7 +148,7 @@ def _conversation(name: str, rules: Rules) -> dict[str, Any]:
             step |= {"expect": value, "decoded": [explain.explain_frame(phone, frame) for frame in value]}
         steps.append(step | {"expect": value[:2] if request["op"] == "assess" else value})
 
-    scripts.week(Stage(rules, witness=witness))
+    scripts.week(ScriptedPhones(rules, witness=witness))
     return {"name": name, "rules": rules.as_map(), "steps": steps}
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..results import Comparison, Run
+from .._storage.results import Comparison, Run
 from . import canvas
 from ._overlap import uncover
 from .canvas import GUIDE, Pen, styled

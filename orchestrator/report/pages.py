@@ -9,10 +9,9 @@ import jinja2
 import tomli_w
 from matplotlib.figure import Figure
 
-from .. import files
-from .._runs import locks
-from .._runs.record import Folder
-from ..results import Comparison, Run
+from .._storage import files, locks
+from .._storage.record import Folder
+from .._storage.results import Comparison, Run
 from . import canvas, tables
 from .figures import all_figures
 from .series import Series, extent_of, series_of, title_of

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._unused import applying
-from ..groups import STRATEGY
-from ..results import Comparison, Run
-from ..simulation import CALIBRATION_EDGES
+from .._measures.groups import STRATEGY
+from .._runs.idle_keys import applying
+from .._simulation.day_loop import CALIBRATION_EDGES
+from .._storage.results import Comparison, Run
 
 Summary = dict[str, Any]
 Values = NDArray[np.float64]
@@ -67,7 +67,7 @@ def series_of(results: Run | Comparison) -> list[Series]:
 def _strategy_name(scenario: dict[str, Any], varied: dict[str, Any]) -> str:
     """Such as `bp (lean)`. Other forms of message are named only where they vary."""
     name = scenario["policy"]["strategy"]
-    messages = scenario[name]["messages"] if name in ("mf", "bp", "fn") else None
+    messages = section.get("messages") if isinstance(section := scenario.get(name), dict) else None
     return f"{name} ({messages})" if messages == "lean" or f"{name}.messages" in varied else name
 
 

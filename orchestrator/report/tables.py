@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from .._measured import ABSENT, days_metered, mean_sent, metered
-from ..results import Comparison
-from ..terminal import size
+from .._cli.terminal import size
+from .._measures.unmeasured import ABSENT, days_metered, mean_sent, metered
+from .._storage.results import Comparison
 from .series import Series, Summary
 
 _BYTES = {"payload": "Payload", "sealed": "Sealed", "on_air": "On air", "handshake": "Handshake"}

@@ -8,7 +8,7 @@ nothing.
 from collections.abc import Sequence
 from math import inf
 
-from ..keys import ENTROPY_BYTES
+from .._v1.keys import ENTROPY_BYTES
 from ..rules import Rules
 from . import exchange, messages, saves
 from .knowledge import (

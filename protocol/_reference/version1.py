@@ -11,7 +11,7 @@ from hashlib import shake_256
 import msgpack
 from nacl import bindings, exceptions
 
-from .. import keys
+from .._v1 import keys
 from ..rules import Rules
 from .knowledge import stamp_of
 

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
+from typing import ClassVar
 
 from .._message import payload_lengths
 from ..rules import Rules
@@ -18,8 +19,8 @@ _IDENTITY = [item.name for item in fields(Identity)]
 
 class Channels:
     __slots__ = ("cover_key", "decoys", "identity", "keyring", "meetings", "rules", "today")
-    envelope_bytes = ENVELOPE_BYTES
-    saved_names = ("cover_key", "decoys", *_KEYRING, *_IDENTITY)
+    envelope_bytes: ClassVar[int] = ENVELOPE_BYTES
+    saved_names: ClassVar[tuple[str, ...]] = ("cover_key", "decoys", *_KEYRING, *_IDENTITY)
     meeting_frames = staticmethod(meeting.meeting_frames)
     explain_meeting_frame = staticmethod(meeting.explain_meeting_frame)
 
@@ -84,10 +85,9 @@ class Channels:
 
     def peek(self, frame: bytes) -> bytes | None:
         ring = self.keyring
-        for addresses, held in (ring.send_addresses, ring.send_keys), (ring.receive_addresses, ring.receive_keys):
-            if (link := find(addresses, frame[:8]) // ring.slots) >= 0:
-                return self._sealer().open(nonce_prefix(self.today), held[32 * link : 32 * link + 32], frame)
-        return None
+        link = find(ring.send_addresses + ring.receive_addresses, frame[:8]) // ring.slots
+        key = (ring.send_keys + ring.receive_keys)[32 * link : 32 * link + 32]
+        return self._sealer().open(nonce_prefix(self.today), key, frame) if link >= 0 else None
 
     def meet(self, strengths: list[float]) -> list[tuple[int, bytes]]:
         self.meetings = Meetings(self.identity, self.keyring, self.today, strengths)

@@ -2,6 +2,7 @@
 
 import ast
 import random
+import subprocess
 import sys
 from dataclasses import fields, make_dataclass, replace
 from itertools import combinations
@@ -158,7 +159,7 @@ def test_the_reference_conforms_and_lacks_only_fn():
 
 
 def test_the_reference_imports_no_kernel():
-    allowed = {"..keys", "..rules", "hashlib", "msgpack", "nacl"}
+    allowed = {".._v1", ".._v1.keys", "..rules", "hashlib", "msgpack", "nacl"}
     allowed |= {"bisect", "collections.abc", "dataclasses", "itertools", "math", "struct", "typing"}
     imported = set()
     for path in Path(reference.__file__).parent.glob("*.py"):
@@ -169,6 +170,8 @@ def test_the_reference_imports_no_kernel():
                 modules = [node.module] if node.module else [alias.name for alias in node.names]
                 imported |= {"." * node.level + module for module in modules}
     assert imported == allowed
+    code = f"import sys, {reference.__name__}; assert 'numba' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_a_save_opens_only_under_its_rules_and_not_before_its_day():

@@ -1,4 +1,4 @@
-from riskmesh.orchestrator.cli import main  # pyright: ignore[reportMissingImports]
+from riskmesh.orchestrator._cli.app import main  # pyright: ignore[reportMissingImports]
 
 if __name__ == "__main__":
     main()

@@ -17,7 +17,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-_config: Any = numba.config
+_config: Any = numba.config  # pyright: ignore[reportPrivateImportUsage]
 
 if _config.DISABLE_JIT:
     # The kernels are written in vector instructions and on numba's records, which Python cannot run.

@@ -14,7 +14,32 @@ HOMES = {
     "device.keyring": "protocol._v1.keyring",
     "device.meeting": "protocol._v1.meeting",
     "device.post": "_old_functions protocol._v1.channels",
-    "orchestrator.testing": "orchestrator._simulation.selection",
+    "orchestrator.audit": "orchestrator._measures.audit",
+    "orchestrator.capacity": "orchestrator._runs.capacity",
+    "orchestrator.cases": "orchestrator._inference.cases",
+    "orchestrator.checkpoint": "orchestrator._storage.checkpoint",
+    "orchestrator.cli": "orchestrator._cli.app",
+    "orchestrator.commands": "orchestrator._cli.commands",
+    "orchestrator.comparing": "orchestrator._runs.comparing",
+    "orchestrator.deployment": "orchestrator._simulation.strategies",
+    "orchestrator.engines.base": "orchestrator.engines.base",
+    "orchestrator.exports": "orchestrator._storage.exports",
+    "orchestrator.files": "orchestrator._storage.files",
+    "orchestrator.follow": "orchestrator._cli.follow",
+    "orchestrator.groups": "orchestrator._measures.groups",
+    "orchestrator.inference": "orchestrator._inference.infer",
+    "orchestrator.parallel": "orchestrator._runs.parallel",
+    "orchestrator.plugins": "orchestrator._runs.plugins",
+    "orchestrator.porting.stage": "orchestrator.porting.stage",
+    "orchestrator.results": "orchestrator._storage.results",
+    "orchestrator.running": "orchestrator._runs.running",
+    "orchestrator.sensing": "orchestrator._simulation.sensing",
+    "orchestrator.simulation": "orchestrator._simulation.day_loop",
+    "orchestrator.statistics": "orchestrator._measures.statistics",
+    "orchestrator.terminal": "orchestrator._cli.terminal",
+    "orchestrator.testing": "orchestrator._simulation.health_authority orchestrator._simulation.selection "
+    "orchestrator._simulation.assumptions",
+    "orchestrator.traffic": "orchestrator._measures.traffic",
     "protocol.book": "protocol._book protocol._compiled.contacts protocol._operations",
     "protocol.bp_belief": "protocol._compiled.bp_belief",
     "protocol.bp_matrix": "protocol._compiled.bp_matrix",
@@ -41,7 +66,10 @@ HOMES = {
 RENAMED = {
     "Book": "ContactBook",
     "FIRST_CODES": "PUSH_OF_CODE",
+    "Reading": "Assessment",
+    "Readings": "Assessments",
     "SECOND_CODES": "PULL_OF_CODE",
+    "Stage": "ScriptedPhones",
     "post": "choose_messages",
 }
 
@@ -50,7 +78,7 @@ def _home(module: str, name: str) -> tuple[ModuleType, str]:
     for path in () if name.startswith("__") else HOMES[module.removeprefix("riskmesh.")].split():
         home = import_module(f"riskmesh.{path}")
         for candidate in name, RENAMED.get(name, name):
-            if hasattr(home, candidate):
+            if candidate in vars(home):
                 return home, candidate
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 

@@ -1,0 +1,1 @@
+"""Risk from given contacts and results, with no epidemic."""

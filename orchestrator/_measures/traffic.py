@@ -1,0 +1,120 @@
+"""The meter's place in a run: setting it up, adding it up over ranks, saving it, and summing it up."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...network.meter import COLUMNS, FATES, Counts, Meter
+from ...network.pairs import PairTable
+from ...network.ranks import Ranks
+from ...protocol._v1.sealing import ENVELOPE_BYTES
+from ...scenarios.schema import Scenario
+from ..engines.base import Mask, State
+from .statistics import spread
+
+BYTE_COLUMNS = ("payload", "sealed", "on_air", "handshake")
+_PAIR_TABLE = ("keys", "last_met", "rows")
+
+
+class _EarlyMeter(Meter):
+    """For a run that may end on any day: it counts from the start, and anew from each of `better_days`."""
+
+    better_days: tuple[int, ...] = ()
+
+    def start_day(self, day: int) -> None:
+        if day in self.better_days:
+            self.by_phone[:] = self.by_pair[:] = self.pair_days[:] = 0
+            self.days = self.all_pair_days = 0
+        self.first_day = day - self.days
+        super().start_day(day)
+
+
+def new_meter(scenario: Scenario, people: int, window: int) -> Meter:
+    """It counts the days on which the protocol runs with a full window, or else all on which it runs, or
+    else all.
+    """
+    start = scenario.policy.start_day
+    first_day = next((day for day in (max(start, window), start) if day < scenario.days), 0)
+    pairs = PairTable(window, stride=-(-people // scenario.output.pair_people))
+    kind = _EarlyMeter if scenario.stop_when_over else Meter
+    meter = kind(people, pairs, ENVELOPE_BYTES, scenario.network.packet_bytes, first_day)
+    if isinstance(meter, _EarlyMeter):
+        meter.better_days = (start, first_day)
+    return meter
+
+
+def collect(meter: Meter, ranks: Ranks) -> None:
+    """Move every rank's counts for pairs and messages to rank 0."""
+    fates = np.array([meter.fates[fate] for fate in FATES])
+    for counts in fates, meter.by_pair:
+        ranks.add_up(counts)
+        if ranks.rank:
+            counts[:] = 0
+    meter.fates = Counter(dict(zip(FATES, fates.tolist(), strict=True)))
+
+
+def save(meter: Meter, ranks: Ranks) -> State:
+    collect(meter, ranks)
+    return {
+        **{name: getattr(meter.pairs, name) for name in _PAIR_TABLE},
+        **{name: getattr(meter, name) for name in ("by_phone", "by_pair", "pair_days")},
+        "fates": np.array([meter.fates[fate] for fate in FATES]),
+        "days": np.array([meter.days, meter.all_pair_days]),
+    }
+
+
+def restore(meter: Meter, ranks: Ranks, state: Mapping[str, NDArray[Any]]) -> None:
+    for owner, names in (meter.pairs, _PAIR_TABLE), (meter, ("by_phone", "by_pair", "pair_days")):
+        for name in names:
+            setattr(owner, name, state[name].copy())
+    meter.pairs.row_count = len(meter.by_pair)
+    meter.days, meter.all_pair_days = state["days"].tolist()
+    if ranks.rank:
+        meter.by_pair[:] = 0
+    else:
+        meter.fates = Counter(dict(zip(FATES, state["fates"].tolist(), strict=True)))
+
+
+def pair_table(meter: Meter) -> dict[str, NDArray[np.integer]]:
+    """Totals over the metered days, both directions together, for each pair that is followed singly."""
+    followed = meter.pairs.rows >= 0
+    keys, rows = meter.pairs.keys[followed], meter.pairs.rows[followed]
+    active = (meter.by_pair.sum(axis=1)[rows] > 0) | (meter.pair_days[rows] > 0)
+    keys, rows = keys[active], rows[active]
+    counts = {name: meter.by_pair[rows, column] for column, name in enumerate(COLUMNS) if name != "polling"}
+    return {"person_a": keys >> 32, "person_b": keys & 0xFFFFFFFF, "days": meter.pair_days[rows], **counts}
+
+
+def summary(meter: Meter, users: Mask, window: int) -> dict[str, Any]:
+    totals, phone_days = meter.by_phone.sum(axis=0), meter.days * int(users.sum())
+    linked = meter.pair_days > 0
+
+    silent = not window or not users.any()  # with no phones, nothing is sent: that is known
+
+    def means(days: int) -> dict[str, float | None]:
+        unknown = 0.0 if silent else None
+        return {name: float(totals[COLUMNS.index(name)] / days) if days else unknown for name in BYTE_COLUMNS}
+
+    def spreads(counts: Counts, chosen: Mask, days: Any, skip: str = "") -> dict[str, Any]:
+        return {
+            name: spread(np.zeros(1) if silent else counts[chosen, column] / days)
+            for column, name in enumerate(COLUMNS)
+            if name != skip
+        }
+
+    return {
+        "bytes_per_phone_day": means(phone_days),
+        "bytes_per_pair_day": means(meter.all_pair_days),
+        "days_averaged": [meter.first_day, meter.first_day + meter.days - 1] if meter.days else None,
+        "messages": dict(meter.fates),
+        "traffic": {
+            "days": meter.days,
+            "full_window": meter.first_day >= window,
+            "share_of_pairs_listed": 1 / meter.pairs.stride,
+            "per_phone_day": spreads(meter.by_phone, users, max(meter.days, 1)),
+            "per_pair_day": spreads(meter.by_pair, linked, meter.pair_days[linked], skip="polling"),
+        },
+    }

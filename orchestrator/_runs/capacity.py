@@ -1,0 +1,128 @@
+"""Whether a scenario fits in memory, before any of it is built."""
+
+import math
+import sys
+from collections.abc import Sequence
+
+import numpy as np
+import psutil
+
+from ...protocol._book import DAY, LIKELIHOODS, LINK
+from ...scenarios.errors import InputError
+from ...scenarios.schema import Scenario
+from ...scenarios.worlds.base import Contacts
+from ...scenarios.worlds.registry import world_class
+from .._simulation.strategies import window_of
+from . import cgroups
+from .parallel import ranks_on_node
+
+_PROGRAM_BYTES = 350e6
+"""Python, numba and the compiled kernels."""
+_PHONE_BYTES, _PHONE_LINK_BYTES = 7000, 290
+"""A phone's task and objects; a link's keys and addresses."""
+_MOST_CONTACT_DAYS = 2**31
+
+
+def estimate(scenario: Scenario, ranks: int = 1) -> float:
+    """The peak bytes of one process. Every rank builds the whole world, and holds its share of phones."""
+    window = min(window_of(scenario), scenario.days)
+    return _estimate(scenario, scenario.world.people, window, _footprint(scenario, window), ranks)
+
+
+def _estimate(
+    scenario: Scenario, people: int, window: int, footprint: tuple[float, float, float], ranks: int
+) -> float:
+    daily, links, world = footprint
+    shared = world + 250 + 40 * daily
+    if not window:
+        return _PROGRAM_BYTES + people * shared
+    shared += 7 * links + 2 * 60 * links * min(scenario.output.pair_people / people, 1)
+    days = daily * (window + 1)
+    own = days * DAY.itemsize + links * (LINK.itemsize + 4) + 8 * (LIKELIHOODS + 3 * window)
+    if scenario.engine == "phones":
+        shared_days = window if scenario.privacy.cover_traffic else days / max(links, 1e-9)
+        matrix = scenario.policy.strategy == "bp" and scenario.bp.messages == "matrix"
+        frame = 60 + (16 * (shared_days + 1) ** 2 if matrix else 16 * shared_days)
+        frames = max(links, scenario.privacy.cover_links * scenario.privacy.cover_traffic)
+        own += _PHONE_BYTES + links * _PHONE_LINK_BYTES + 3 * frames * frame
+    return _PROGRAM_BYTES + people * (shared + own / ranks)
+
+
+def check_memory(scenario: Scenario, ranks: int = 1, jobs: int = 1) -> None:
+    """`ranks` share one run; `jobs` runs go on at once."""
+    local = ranks_on_node()
+    needed, room, people = estimate(scenario, ranks) * jobs * local, available_memory(), scenario.world.people
+    window = min(window_of(scenario), scenario.days)
+    if needed > room:
+        remedies = [f"lower world.people to about {_round(people * 0.8 * room / needed):,}"]
+        remedies += ["lower --jobs"] * (jobs > 1)
+        if scenario.engine == "phones" and window:
+            remedies += ['set engine = "arrays"', "spread the phones over more machines with MPI"]
+        raise InputError(
+            f"this needs about {needed / 1e9:,.1f} GB of memory for {people:,} people, "
+            f"and {room / 1e9:,.1f} GB are available: {', or '.join(remedies)}"
+        )
+    if (
+        scenario.engine == "arrays"
+        and people * _footprint(scenario, window)[0] * (window + 1) > _MOST_CONTACT_DAYS
+    ):
+        raise InputError(
+            "the arrays engine holds at most 2^31 contact days: lower world.people, or use phones with MPI"
+        )
+
+
+def check_contacts(
+    scenario: Scenario, people: int, window: int, days: Sequence[Contacts], source: str
+) -> None:
+    """The same for inference, whose contacts are known: by the busiest window among them."""
+    window = max(min(window, len(days)), 1)
+    before = np.cumsum([0, *map(len, days), 0])
+    in_window = before[window:] - before[:-window]
+    start, pair_days = int(in_window.argmax()), int(in_window.max())
+    keys = np.sort(np.concatenate([[-1], *(day.keys() for day in days[start : start + window])]))
+    daily, links = 2 * pair_days / people / window, 2 * np.count_nonzero(np.diff(keys)) / people
+    # Beside the phones: the contacts, three copies of the marginals, and the answer's rows.
+    held = 32 * int(before[-1]) / people + 72 * (window + 1) + 600
+    needed = _estimate(scenario, people, window, (daily, float(links), held), 1)
+    if needed > (room := available_memory()):
+        remedies = ['set engine = "arrays"'] * (scenario.engine == "phones")
+        remedies += ["shorten the window", "give fewer people or contacts"]
+        raise InputError(
+            f"{source} needs about {needed / 1e9:,.1f} GB of memory for {people:,} people, "
+            f"and {room / 1e9:,.1f} GB are available: {', or '.join(remedies)}"
+        )
+
+
+def available_memory() -> int:
+    """What the machine has free for this job, within the limits of its container or batch system."""
+    held = psutil.Process().memory_info().rss * ranks_on_node()
+    room = min(psutil.virtual_memory().available + held, cgroups.memory_room(held))
+    return int(min(room, _address_space() * ranks_on_node()))
+
+
+def _address_space() -> float:
+    """`ulimit -v`, which is how some batch systems limit each process."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return math.inf if limit == resource.RLIM_INFINITY else limit
+
+
+def peak_memory() -> int:
+    """This process's largest resident size so far."""
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def _footprint(scenario: Scenario, window: int) -> tuple[float, float, float]:
+    daily, links, world = world_class(scenario.world.kind).footprint(scenario, max(window, 1))
+    return daily, links if scenario.privacy.recognition else daily * window, world
+
+
+def _round(value: float) -> int:
+    return int(float(f"{value:.1g}" if value < 1000 else f"{value:.2g}"))

@@ -1,0 +1,112 @@
+"""Finished runs and comparisons, in memory and as folders."""
+
+import csv
+import os
+import shutil
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...scenarios.errors import InputError
+from .files import read_json, slug
+
+FORMAT = 1
+SUMMARY, SCENARIO, CHECKPOINT, PLAN, RUNS = "summary.json", "scenario.toml", "checkpoint", "plan.json", "runs"
+TABLES = ("contacts.csv", "tests.csv", "risks.csv")
+OUR_NAMES = (
+    SUMMARY,  # first to go and last to be written: it marks a folder as finished
+    CHECKPOINT,
+    "daily.csv",
+    "pairs.csv",
+    "phones.csv",
+    "runs.csv",
+    "report.html",
+    "figures",
+    SCENARIO,
+    PLAN,
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    summary: dict[str, Any]
+    """As in summary.json."""
+    daily: dict[str, list[Any]]
+    """The columns of daily.csv; an empty cell is None."""
+    folder: Path | None = None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    summary: dict[str, Any]
+    """As in summary.json: `runs`, `varied`, and `groups` with statistics over the seeds."""
+    runs: list[Run]
+    """In the order of `summary["runs"]`."""
+    folder: Path | None = None
+
+
+def load_results(folder: str | Path) -> Run | Comparison:
+    folder = Path(folder)
+    if not (folder / SUMMARY).is_file():
+        if (folder / SCENARIO).exists() or (folder / PLAN).exists():
+            raise InputError(f"{folder} is unfinished; repeat its command with --resume")
+        raise InputError(f"{folder} holds no results: there is no {SUMMARY} in it")
+    summary = read_json(folder / SUMMARY, FORMAT)
+    if "runs" not in summary:
+        return load_run(folder)
+    return Comparison(
+        summary, [load_run(folder / RUNS / name) for name in summary.get("folders", [])], folder
+    )
+
+
+def load_run(folder: Path) -> Run:
+    summary, path = read_json(folder / SUMMARY, FORMAT), folder / "daily.csv"
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            header, *rows = csv.reader(file)
+        daily = {name: [_number(row[column]) for row in rows] for column, name in enumerate(header)}
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, IndexError, csv.Error) as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+    if len(rows) != summary.get("days_run") or "I" not in daily:
+        raise InputError(f"{path} does not match {SUMMARY} beside it")
+    return Run(summary, daily, folder)
+
+
+def _number(cell: str) -> float | None:
+    return None if not cell else int(cell) if cell.isdigit() else float(cell)
+
+
+def default_folder(name: str, latest: bool) -> Path:
+    """The first of results/NAME, results/NAME-2, ... that is free; with `latest`, the last that is not."""
+    base = Path("results") / slug(name)
+    folder, previous, number = base, base, 1
+    while os.path.lexists(folder):
+        number += 1
+        folder, previous = base.with_name(f"{base.name}-{number}"), folder
+    return previous if latest else folder
+
+
+def occupied(folder: Path, also: Iterable[str] = ()) -> list[str]:
+    """The names in `folder` that results would take."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; --out needs a folder")
+    return [name for name in (*OUR_NAMES, *also) if (folder / name).exists()]
+
+
+def clear(folder: Path, names: Iterable[str]) -> None:
+    """Deletes by name, whoever wrote them. No command does: they go by the folder's record."""
+    for name in names:
+        if (folder / name).is_dir():
+            shutil.rmtree(folder / name)
+        else:
+            (folder / name).unlink(missing_ok=True)
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
