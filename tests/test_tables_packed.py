@@ -176,6 +176,11 @@ def test_parquet_with_typed_columns(read):
         check_study(read(parquet(pl.DataFrame(clock | rest))))
 
 
+def test_the_names_of_parquet_columns_are_never_a_row(read):
+    assert read(parquet(pl.DataFrame({"0": [20, 40], "1": [5, 6], "2": [6, 7]}))).ids == ["5", "6", "7"]
+    assert read(parquet(pl.DataFrame({"Wer": ["a"], "Wen": ["b"]}))).ids == ["a", "b"]
+
+
 @pytest.mark.parametrize("content", [b"PAR1\x15\0 cut short", b"\xd0\xcf\x11\xe0 cut short"])
 def test_damaged_files(read, content):
     with pytest.raises(InputError, match=r"cannot be read as a .* CSV"):

@@ -201,7 +201,7 @@ def test_the_first_format_keeps_readings_that_were_right(read):
 @pytest.mark.parametrize(
     ("column", "usual", "sentinels"),
     [
-        ("rssi", -90, [127, 0, 255, -128, -999]),
+        ("rssi", -90, [127, 0, 255, 32767, -128, -999]),
         ("distance", 8, [-1, -999, 9999, 65535]),
         ("distance_cm", 800, [-1]),
     ],
@@ -304,6 +304,9 @@ def test_ids_in_parts_never_run_together(read, tmp_path):
         ("t,i,j,duration\n0,a,b,-999\n0,a,c,60", {}, "line 2.*world.slot_seconds"),
         ("source,target,Zeit\na,b,20\nb,c,40", {}, "'Zeit' may be a time or a weight"),
         ("source,target,minutes\na,b,15", {}, "a time or a duration"),
+        ("t,i\n0,a\n20,b", {}, "no column known as j"),
+        ("person,result\na,pos\nb,neg", {}, "no column known as j"),
+        ("1246262420 1\n1246262440 2", {}, "line 1.*may be a time"),
         ("a b 3\nb c 1", {}, "i,j,weight"),
         ("source,target,weight\na,b,-1", {}, "line 2.*weight"),
         ("start_date,end_date,i,j\n2024-03-11,2024-03-13,a,b", {}, "line 2.*length is unknown"),

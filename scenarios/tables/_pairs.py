@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 
+from .headers import TESTS, recognised
 from .layout import _VALUE, SEPARATORS, Layout, _split
 
 _ATTRIBUTES = re.compile(r" \{(?:.*'weight': ([^,}]+))?.*\}$", re.MULTILINE)
@@ -17,7 +18,9 @@ def without_attributes(text: str) -> str:
     return "source target weight\n" + _ATTRIBUTES.sub(lambda found: f" {found[1] or 1}", text)
 
 
-def pair_layout(lines: list[str], naming: Callable[[list[str]], int], separators: str) -> Layout | None:
+def pair_layout(
+    lines: list[str], naming: Callable[[list[str]], int], separators: str, headed: bool
+) -> Layout | None:
     """`naming` counts the roles that a line names. The roles returned are by position."""
     content = [at for at, line in enumerate(lines) if line.strip(" \t,;") and line.lstrip()[0] not in "#%"]
     if any(naming(_split(line, separator)) >= 3 for line in lines[:50] for separator in separators):
@@ -28,7 +31,7 @@ def pair_layout(lines: list[str], naming: Callable[[list[str]], int], separators
         wider = sum(sum(map(bool, row)) > 2 for at, row in rows.items() if at > min(pairs, default=0))
         if not pairs or len(pairs) < 0.5 * len(rows) or wider > len(pairs) / 4:
             continue
-        header_at = _header(pairs, naming)
+        header_at = min(pairs) if headed else _header(pairs, naming)
         skip = min(pairs) if header_at is None else header_at + 1
         titles = [line.strip(" \t,;") for at, line in enumerate(lines[:skip]) if at != header_at]
         header = None if header_at is None else pairs[header_at]
@@ -58,8 +61,10 @@ def _header(pairs: dict[int, list[str]], naming: Callable[[list[str]], int]) -> 
         if set(cells) & set(later) or any(map(_VALUE.fullmatch, cells)):
             return None
         shapes = set(map(_shape, later))
-        alike = _shape(cells[0]) in shapes and cells not in (["i", "j"], ["u", "v"])
-        if not alike and (naming(cells) == 2 or (later and all(map(_VALUE.fullmatch, later)))):
+        alike = _shape(cells[0]) in shapes and cells not in (["i", "j"], ["u", "v"], ["t", "i"])
+        alike |= cells == ["A", "B"] and not later
+        named = naming(cells) == 2 or len(recognised(cells, TESTS)) == 2
+        if not alike and (named or (later and all(map(_VALUE.fullmatch, later)))):
             return at
     return None
 

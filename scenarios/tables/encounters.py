@@ -212,7 +212,7 @@ def _note_two_kinds(frame: pl.DataFrame, ids: list[str], sheet: Sheet) -> None:
         return
     one, other = (sheet.label(sheet.layout.roles[side]) for side in ("i", "j"))
     sheet.notes.append(
-        f"Warning: no id is in both columns {one} and {other}. If one holds places or devices, such as "
+        f"Warning: no id is in both columns ({one} and {other}). If one holds places or devices, such as "
         f"{ids[int(right.argmax())]!r}, they are being counted as people; check {sheet.kind.option}."
     )
 

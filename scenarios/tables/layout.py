@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from ..errors import InputError, nearest
 from . import limits
-from .headers import CONTACTS, Kind, parse_columns, plain, recognised
+from .headers import CONTACTS, TESTS, Kind, parse_columns, plain, recognised
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 _SAMPLE_LINES, _SAMPLE_CHARACTERS, _TITLE_LINES = 300, 1 << 20, 50
@@ -43,7 +43,10 @@ def join_times(text: str) -> str:
     return _DATE_AND_TIME.sub(r"\1T", text)
 
 
-def find_layout(text: str, name: str, kind: Kind, columns: str, separators: str = "\t;,| ") -> Layout:
+def find_layout(
+    text: str, name: str, kind: Kind, columns: str, separators: str = "\t;,| ", headed: bool = False
+) -> Layout:
+    """With `headed`, the first line is known to be the header."""
     from ._pairs import pair_layout
 
     by_position, by_header = parse_columns(columns, kind)
@@ -65,8 +68,11 @@ def find_layout(text: str, name: str, kind: Kind, columns: str, separators: str 
         split = (_split(line, separator) for line in lines[:_TITLE_LINES])
         return separator != " " and any(naming(cells) >= 3 for cells in split)
 
-    if kind is CONTACTS and len(by_position) < 3 and (pair := pair_layout(lines, naming, separators)):
-        if pair.header and (by_header or (not by_position and recognised(pair.header, kind))):
+    if kind is CONTACTS and len(by_position) < 3 and (pair := pair_layout(lines, naming, separators, headed)):
+        if pair.header and (
+            by_header
+            or (not by_position and (recognised(pair.header, kind) or recognised(pair.header, TESTS)))
+        ):
             return replace(pair, roles=_roles(pair.header, by_header, f"{name}, line {pair.skip}", kind))
         if not by_header and max(by_position.values(), default=0) < pair.width:
             return replace(pair, roles=by_position or pair.roles)
@@ -79,7 +85,7 @@ def find_layout(text: str, name: str, kind: Kind, columns: str, separators: str 
             f"{name}, line {at + 1}: {lines[at][:60]!r} has too few columns; the table needs "
             f"{kind.example}, separated by commas, semicolons, tabs or spaces"
         )
-    header_at, skip = _find_header(lines, rows, [naming(cells) for cells in rows[:_TITLE_LINES]])
+    header_at, skip = (0, 1) if headed else _find_header(lines, rows, list(map(naming, rows[:_TITLE_LINES])))
     header = None if header_at is None else rows[header_at]
     data = [line for line in lines[skip:] if line.strip() and not _is_comment(line)]
     joined = _usual([_split(join_times(line), separator) for line in data])
@@ -107,7 +113,7 @@ def find_layout(text: str, name: str, kind: Kind, columns: str, separators: str 
             f"{name}, line {skip + 1}: {lines[skip][:60]!r} is not a header; add one, or list the columns "
             f"in order with {kind.option}, such as {kind.example}"
         )
-    titles = [line.strip(" \t,;") for at, line in enumerate(lines[:skip]) if at != header_at]
+    titles = [line.strip(' \t,;"') for at, line in enumerate(lines[:skip]) if at != header_at]
     assumed = header is None and not by_position
     titles = list(filter(None, titles))
     return Layout(separator, header, width, roles, assumed, skip, titles, split_times, parts)

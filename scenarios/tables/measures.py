@@ -66,7 +66,7 @@ def read_proximity(sheet: Sheet, role: str, options: RecordingOptions) -> pl.Ser
     if role == "distance":
         negative = (values < 0) & ~unknown
         sheet.refuse(role, negative, "is a negative distance; correct it, or list it in world.missing_values")
-    elif (positive := (values > 0) & ~values.is_in([127.0, 255.0, 999.0, 9999.0])).sum() > (values < 0).sum():
+    elif (positive := (values > 0) & (values < 255) & (values != 127)).sum() > (values < 0).sum():
         sheet.refuse(
             role, positive, f"is not in dBm, which are negative; convert or skip it in {sheet.kind.option}"
         )

@@ -117,7 +117,11 @@ def read_sheet(
         text = text.translate(_NARROW)
         notes.append("Read full-width digits and letters as the ordinary ones.")
     text = without_attributes(text)
-    layout = find_layout(text, name, kind, columns, "," if source.typed else "".join(SEPARATORS))
+    headed = source.typed == "Parquet"
+    if headed and re.match(r"0,1(,\d+)*\n|(column_\d+,?)+\n", text):
+        # The names that pandas and polars give to a table that had none.
+        text, headed = "\n" + text.partition("\n")[2], False
+    layout = find_layout(text, name, kind, columns, "," if source.typed else "".join(SEPARATORS), headed)
     if layout.titles:
         notes.append(
             f"Skipped {counted(len(layout.titles), 'line')} above the table: {layout.titles[0][:60]!r}."

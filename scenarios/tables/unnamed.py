@@ -53,14 +53,30 @@ def _name_columns(sheet: Sheet, options: RecordingOptions) -> None:
         )
 
 
+def _holds_dates(cells: pl.Series) -> bool:
+    unix = cells.cast(pl.Float64, strict=False).is_between(5e8, 4e12).sum() == len(cells)
+    return len(cells) > 0 and (unix or looks_written(cells))
+
+
 def _check_is_edge_list(sheet: Sheet, options: RecordingOptions) -> None:
     """A time under an unknown header must not turn a recording into one day."""
     if sheet.has("end") or sheet.has("end_day"):
         raise InputError(f"{sheet.name} has an end but no start; name the column t in {sheet.kind.option}")
+    timelike = [role for role in ("i", "j") if _holds_dates(sheet.cells(role).drop_nulls().head(200))]
+    if len(timelike) == 1 and not options.columns and not sheet.layout.header:
+        raise sheet.error(
+            timelike[0],
+            0,
+            f"may be a time, with a column missing; if it is an id, set {sheet.kind.option} to i,j",
+        )
     header = sheet.layout.header
     for at in _unused(sheet) if header and (not options.columns or "=" in options.columns) else []:
         sample = sheet.frame[str(at)].drop_nulls().head(200)
-        if header and plain(header[at]) not in ("", "id", "index") and all(map(_VALUE.fullmatch, sample)):
+        if (
+            header
+            and plain(header[at]) not in ("", "id", "index", "weight")
+            and all(map(_VALUE.fullmatch, sample))
+        ):
             raise InputError(
                 f"{sheet.name}, line {sheet.layout.skip}: no column is known as a time, but "
                 f"{sheet.label(at)} may be a time or a weight; set {sheet.kind.option} to t={header[at]} or "
@@ -89,7 +105,7 @@ def _note_likelier_time(sheet: Sheet, times: Times | None) -> None:
     for at in _unused(sheet):
         cells = sheet.frame[str(at)].drop_nulls().gather_every(len(sheet) // 1000 + 1)
         numbers = cells.cast(pl.Float64, strict=False)
-        if len(cells) and (looks_written(cells) or (numbers.is_between(5e8, 4e12).sum() == len(cells))):
+        if _holds_dates(cells):
             dated.append(at)
         elif not numbers.has_nulls() and numbers.n_unique() > 1:
             varying.append(at)
