@@ -78,7 +78,7 @@ def test_risks_from_reported_tables(tmp_path):
     tests = FAULTS / "morning-in-tokyo.tests.csv"
     tokyo = risks(FAULTS / "morning-in-tokyo.csv", tests)
     assert tokyo == risks(tmp_path / "local.csv", tests)
-    assert tokyo["B"] > 0.2
+    assert tokyo["B"] == pytest.approx(0.29, abs=0.01)
     signal = risks(FAULTS / "no-signal.csv", FAULTS / "no-signal.tests.csv")
     assert signal["B"] <= signal["C"]
     chain = risks(FAULTS / "edge-list.csv", FAULTS / "no-signal.tests.csv")
