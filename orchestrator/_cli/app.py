@@ -1,8 +1,10 @@
 """The command line. It imports the rest only inside a command, so that `--help` answers at once."""
 
 import os
+import pkgutil
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +13,7 @@ import typer
 from riskmesh import __version__
 
 from ...scenarios.errors import InputError
+from . import stack
 
 app = typer.Typer(
     help="Simulate phones that compute epidemic risk scores over encrypted Bluetooth.\n\n"
@@ -218,6 +221,10 @@ def vectors() -> None:
     from . import terminal
 
     terminal.print_json(generate())
+
+
+for _module in pkgutil.iter_modules(stack.__path__):
+    app.command(_module.name)(import_module(f".{_module.name}", stack.__name__).command)
 
 
 def main() -> None:
