@@ -21,7 +21,8 @@ from ._inference.infer import infer_case, infer_tables
 from ._runs.comparing import CompareOptions, compare_scenario, grid_of
 from ._runs.idle_keys import unused_settings
 from ._runs.running import RunOptions, run_scenario
-from ._simulation.strategies import register_strategy, rules_of
+from ._simulation.deployment import rules_of, version_of
+from ._simulation.strategies import register_strategy
 from ._storage.inputs import leaving_format_open
 from ._storage.results import Comparison, Run, load_results
 
@@ -110,7 +111,7 @@ def rules(scenario: Source, overrides: Overrides = None) -> Rules:
     """What each phone of that deployment is configured with."""
     loaded = load(scenario, overrides)
     world = build_world(loaded)
-    if found := rules_of(loaded, world.disease, world.people):
+    if found := rules_of(loaded, world.disease, world.people, version_of(loaded)):
         return found
     raise InputError(f"policy.strategy is {loaded.policy.strategy}, which uses no phones and so has no rules")
 

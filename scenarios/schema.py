@@ -54,6 +54,9 @@ class PolicySection(Section):
     """The budget of ranked tests. Symptom reports are tested outside it."""
     early_reports: bool = False
     """Test and quarantine people with symptoms before `start_day` too, as the paper does on OpenABM."""
+    selection: Literal["ranking", "cutoff"] = "ranking"
+    """`ranking`: the authority collects every score. `cutoff`: it announces a falling cut-off, and hears only
+    from the phones above it."""
     adoption: Share = 1.0
     """Share of people with the app. The others have no phone."""
     adoption_by_age: list[Share] = Field(default_factory=list)
@@ -152,11 +155,26 @@ class FactorisedSection(Section):
     """With `epsilon`, the private score lowers messages to at most this."""
 
 
+class ProtocolSection(Section):
+    version: Literal["auto", 1, 2] = "auto"
+    """`auto`: the newest that every phone in the run speaks, or 1 with `format = 1`."""
+    epoch: str = Field(default="2020-01-01", pattern=r"^\d{4}-\d\d-\d\d$")
+    """The UTC date of day 0."""
+    proofs: bool = False
+    """The laboratory proves each positive test, and what unproved senders say is capped."""
+    unproved_push: Share = 0.03
+    """With `proofs`, the most that an unproved sender is believed, as a share of certainly infectious."""
+    unproved_pull: float = Field(default=1.2, ge=1, le=1e60)
+    """With `proofs`, the largest likelihood ratio that BP takes from an unproved sender."""
+
+
 class NetworkSection(Section):
     delivery: Literal["bus", "proximity", "mailbox"] = "bus"
     """Any recent contact is reachable, only one in range is, or a store holds messages."""
     polls_per_day: int = Field(default=4, ge=1, le=48)
     """`mailbox`: polls, and so rounds, a day."""
+    relay: bool = True
+    """`mailbox`, in version 2: uploads go through a second party, which hides the senders from the mailbox."""
     packet_bytes: int = Field(default=251, ge=27, le=251)
     """Bluetooth link-layer payload: 251 with length extension, 27 without."""
     loss: Share = 0.0
@@ -177,8 +195,11 @@ class NetworkSection(Section):
     """Standard deviation of the error in the attenuation that each phone measures."""
     switched_off: Share = 0.0
     """Chance that a phone is off for a day."""
+    clock_skew: Share = 0.0
+    """Share of phones whose day is off by one."""
     liars: Share = 0.0
-    """Share of phones that tell every contact the most alarming thing they can."""
+    """Share of phones that tell every contact the most alarming thing that will be believed, with a replayed
+    or forged proof."""
     restarts: Share = 0.0
     """Daily chance that a phone's app is killed and restored from its last save."""
     save_every_days: int = Field(default=1, ge=1)
@@ -190,7 +211,9 @@ class NetworkSection(Section):
 
 class PrivacySection(Section):
     cover_traffic: bool = False
-    """Send a fixed-size message on every link in every round."""
+    """Send messages of one size on a fixed schedule: `cover_posts` a round, or in version 1 one on every link."""
+    cover_posts: int = Field(default=32, ge=1, le=4096)
+    """With cover traffic, the frames that a phone posts in each round."""
     cover_links: int = Field(default=96, ge=0, le=4096)
     """With cover traffic, a phone with fewer links pretends to have this many."""
     recognition: bool = True
@@ -246,6 +269,7 @@ class Scenario(Section):
     mf: MeanFieldSection = MeanFieldSection()
     bp: BeliefSection = BeliefSection()
     fn: FactorisedSection = FactorisedSection()
+    protocol: ProtocolSection = ProtocolSection()
     network: NetworkSection = NetworkSection()
     privacy: PrivacySection = PrivacySection()
     external: ExternalSection = ExternalSection()

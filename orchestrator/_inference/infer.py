@@ -19,8 +19,8 @@ from ...scenarios.worlds.disease import sir_disease
 from .._runs.capacity import check_contacts
 from .._runs.idle_keys import unused_in_inference
 from .._simulation.assumptions import likelihoods
+from .._simulation.deployment import rules_of, version_of
 from .._simulation.sensing import both_sides
-from .._simulation.strategies import rules_of
 from ..engines.base import Engine, Setup
 from ..engines.choice import check_engine, open_engine, run_async
 from .cases import read_case
@@ -28,6 +28,7 @@ from .cases import read_case
 _CASE_KEYS = ("engine", "bp.messages", "bp.damping", "bp.threshold")
 _TABLE_KEYS = (
     "engine",
+    "protocol.version",
     "world.",
     "epidemic.",
     "tracing.",
@@ -106,7 +107,7 @@ def infer_tables(
     states = (overrides or {}).get("policy.test_kind") == "state"
     tested = read_tests(tests, table, scenario.world, states=states)
     strengths, people = table.strengths(scenario.world, scenario.epidemic.transmission), len(tested.ids)
-    rules = rules_of(scenario, sir_disease(scenario.epidemic), people)
+    rules = rules_of(scenario, sir_disease(scenario.epidemic), people, version_of(scenario))
     if rules is None:
         raise InputError(
             f"policy.strategy is {scenario.policy.strategy}, which gives no risks; use bp, mf, fn or tracing"

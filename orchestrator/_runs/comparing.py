@@ -146,7 +146,8 @@ def _plan(
         check_memory(variant, jobs=min(options.jobs, size))
         sources = inputs.sources_of(variant, options.external) if options.out else None
         kind = variant.model_dump_json(include={"world", "epidemic", "days", "privacy"})
-        simulation = Simulation(variant, world=worlds.get(kind))
+        simulation = Simulation(variant, world=worlds.get(kind), external=options.external)
+        variant = with_overrides(variant, {"protocol.version": simulation.scenario.protocol.version})
         worlds = {kind: simulation.world}
         if options.external:
             run_async(_try_starting, simulation, options.external)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ...scenarios.loading import all_keys
 from ...scenarios.schema import Scenario
 from ...scenarios.tables.options import RecordingOptions
+from .._simulation.deployment import version_of
 from .._simulation.strategies import BUILT_IN
 
 _SIR_WORLDS, _TOWNS = ("geometric", "regular", "recorded"), ("town", "openabm")
@@ -71,6 +72,10 @@ _SCORES = Need(lambda s: not s.privacy.thresholds, "with privacy.thresholds, adv
 _STRENGTHS = Need(
     lambda s: s.policy.strategy != "tracing", "tracing counts contacts, whatever their strength"
 )
+_VERSION_2 = Need(lambda s: version_of(s) > 1, "it is no part of protocol version 1")
+_PROOFS = Need(lambda s: s.protocol.proofs, "protocol.proofs is off")
+_MAILBOX = Need(lambda s: s.network.delivery == "mailbox", "network.delivery is not mailbox")
+_COVER = Need(lambda s: s.privacy.cover_traffic, "privacy.cover_traffic is off")
 _FALLOFF = Need(lambda s: s.world.falloff, "world.falloff is 0, so distance and signal are ignored")
 _MF, _BP, _FN, _MODEL = _strategy("mf"), _strategy("bp"), _strategy("fn"), _strategy("bp", "fn")
 _RECORDED, _TABLE_KEYS = _world("recorded"), " ".join(f"world.{n}" for n in RecordingOptions.model_fields)
@@ -140,11 +145,7 @@ IN_A_RUN = _rows(
     ("network.signal_noise_db", _PHONES, _STRENGTHS),
     ("network.loss network.delay network.reordering network.replay network.corruption", _PHONES),
     ("network.switched_off network.liars network.restarts", _PHONES),
-    (
-        "network.polls_per_day",
-        _PHONES,
-        Need(lambda s: s.network.delivery == "mailbox", "network.delivery is not mailbox"),
-    ),
+    ("network.polls_per_day", _PHONES, _MAILBOX),
     (
         "network.delay_rounds",
         _PHONES,
@@ -153,12 +154,19 @@ IN_A_RUN = _rows(
     ("network.save_every_days", _PHONES, Need(lambda s: s.network.restarts, "network.restarts is 0")),
     ("network.acknowledge", _PHONES, Need(_on_change, "only tracing and lean messages are acknowledged")),
     ("privacy.cover_traffic privacy.recognition privacy.thresholds", _PHONES),
-    ("privacy.cover_links", _PHONES, Need(lambda s: s.privacy.cover_traffic, "privacy.cover_traffic is off")),
+    ("privacy.cover_links", _PHONES, _COVER),
     (
         "privacy.reduce_above privacy.test_above privacy.isolate_above privacy.reduced_contacts",
         _PHONES,
         Need(lambda s: s.privacy.thresholds, "privacy.thresholds is off"),
     ),
+    ("policy.selection", _PHONES, _STARTS, _SCORES),
+    ("protocol.version protocol.proofs network.clock_skew", _PHONES),
+    ("protocol.epoch", _PHONES, _VERSION_2),
+    ("protocol.unproved_push", _PHONES, _PROOFS, Need(_STRENGTHS.met, "tracing hears only proved positives")),
+    ("protocol.unproved_pull", _BP, _PROOFS),
+    ("network.relay", _PHONES, _MAILBOX, _VERSION_2),
+    ("privacy.cover_posts", _PHONES, _COVER, _VERSION_2),
     ("external.share", _PHONES),
     ("external.timeout_seconds", _PHONES, WITH_A_PROGRAM),
 )

@@ -100,7 +100,7 @@ def _run(scenario: Scenario, options: RunOptions, planned: inputs.Sources | None
 def _prepare(scenario: Scenario, options: RunOptions) -> Simulation:
     check_engine(scenario, options.external, options.ranks.size)
     check_memory(scenario, options.ranks.size)
-    return Simulation(scenario, options.ranks)
+    return Simulation(scenario, options.ranks, external=options.external)
 
 
 def _claim(

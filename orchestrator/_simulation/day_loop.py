@@ -25,10 +25,11 @@ from .._storage.results import FORMAT
 from ..engines.base import Assessments, Engine, Piece, Setup
 from ..engines.choice import open_engine
 from ..engines.phones import PhonesEngine
+from .deployment import rules_of, version_of, with_version
 from .health_authority import Authority, Decisions, activity
-from .selection import CONFINED, REDUCED
+from .selection import CONFINED, REDUCED, shown
 from .sensing import Sensing
-from .strategies import rules_of, window_of
+from .strategies import window_of
 
 CALIBRATION_EDGES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8)
 
@@ -44,14 +45,25 @@ class Day(NamedTuple):
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario, ranks: Ranks | None = None, world: World | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        ranks: Ranks | None = None,
+        world: World | None = None,
+        external: Sequence[str] = (),
+    ) -> None:
+        """The protocol version is the newest that the program `external` speaks too."""
         self.ranks, self.world = ranks or Ranks(), world or build_world(scenario)
         people = self.world.people
+        scenario = with_version(scenario, self.world.disease, people, external)
         self.scenario = scenario.model_copy(
             update={"world": scenario.world.model_copy(update={"people": people})}
         )
         self.authority, self.sensing = Authority(scenario, self.world), Sensing(scenario, self.world)
-        self.rules, self._window = rules_of(scenario, self.world.disease, people), window_of(scenario)
+        self.rules, self._window = (
+            rules_of(scenario, self.world.disease, people, version_of(scenario)),
+            window_of(scenario),
+        )
         self.meter = traffic.new_meter(scenario, people, self._window)
         self._advice_only = bool(self.rules and self.rules.thresholds)
         """Such phones keep their residuals and contradictions to themselves."""
@@ -98,7 +110,7 @@ class Simulation:
                 scores, auc = readings.score, self._mark(day, readings, states)
         elif started:
             scores = np.zeros(self.world.people)
-        decisions = self.authority.decide(day, scores)
+        decisions = self.authority.decide(day, None if scores is None else shown(self.scenario, day, scores))
         self._restrictions.append(zlib.compress(decisions.restrictions.tobytes(), 1))
         self._hash(states, np.sort(decisions.tests["person"]).astype("<i8"))
 
@@ -132,6 +144,7 @@ class Simulation:
             "format": FORMAT,
             "scenario": self.scenario.model_dump(),
             "engine": self.scenario.engine,
+            "protocol": version_of(self.scenario) if self.rules else None,
             "people": self.world.people,
             "phones": int(self.sensing.users.sum()) if self.engine else 0,
             "days_run": len(self.daily),

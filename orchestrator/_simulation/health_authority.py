@@ -14,7 +14,7 @@ from ...scenarios.schema import PolicySection, Scenario
 from ...scenarios.worlds.base import INFECTED, REMOVED, World
 from ..engines.base import Mask, State
 from .assumptions import likelihoods
-from .selection import CONFINED, FREE, selection_of
+from .selection import CONFINED, FREE, Listeners, selection_of
 from .strategies import plan_of
 
 _FOR_GOOD = np.iinfo(np.int32).max
@@ -40,7 +40,7 @@ class Authority:
             raise InputError(
                 f"policy.household_quarantine needs households, which the {scenario.world.kind} world has not"
             )
-        self._selection, self._tests = selection_of(scenario), plan_of(scenario).tests
+        self.selection, self._tests = selection_of(scenario), plan_of(scenario).tests
         self.settled = np.zeros(world.people, bool)
         """Found infected or recovered, and so not tested."""
         self.doubted = np.zeros(world.people, bool)
@@ -58,13 +58,13 @@ class Authority:
         """Who could be chosen by rank."""
         return self._testable() & (self.free_from <= day)
 
-    def decide(self, day: int, scores: Floats | None) -> Decisions:
-        """`scores` is None where nobody is tested by rank; with thresholds, it holds the phones' advice."""
+    def decide(self, day: int, scores: Floats | Listeners | None) -> Decisions:
+        """`scores` is what `selection.shown` lets through, or None where nobody is tested by rank."""
         policy, people = self._policy, self._world.people
         ranked, restrictions = np.zeros(0, np.int64), np.full(people, FREE, np.uint8)
         if scores is not None and self._tests:
-            ranked = self._selection.choose(day, scores, np.flatnonzero(self.candidates(day)))
-            restrictions = self._selection.restrictions(scores)
+            ranked = self.selection.choose(day, scores, np.flatnonzero(self.candidates(day)))
+            self.selection.restrict(scores, restrictions)
         reporting = np.zeros(0, np.int64)
         if self._tests and (day >= policy.start_day or policy.early_reports):
             reporting = self._world.reporting(day)

@@ -1,16 +1,14 @@
-"""The strategies that a scenario can name, and the rules that each gives its phones."""
+"""The strategies that a scenario can name, and the settings that each gives its phones."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from ...network._deliveries import DELIVERIES
 from ...protocol._private_score import noise_scale
 from ...protocol.custom import Strategy
-from ...protocol.rules import MAX_WINDOW, Rules
+from ...protocol.rules import MAX_WINDOW
 from ...scenarios.errors import InputError, nearest
 from ...scenarios.schema import Scenario
-from ...scenarios.worlds.disease import Disease
 from .assumptions import Assumptions
 
 
@@ -119,28 +117,3 @@ def window_of(scenario: Scenario) -> int:
             "before its phone hears the result; lower the delay, or lengthen the window"
         )
     return window
-
-
-def rules_of(scenario: Scenario, disease: Disease, people: int) -> Rules | None:
-    """None for the strategies that need no phones."""
-    if not (window := window_of(scenario)):
-        return None
-    plan, network, privacy = plan_of(scenario), scenario.network, scenario.privacy
-    settings = plan.settings(scenario, Assumptions(scenario, disease, people))
-    acknowledge = network.acknowledge
-    if acknowledge == "auto":
-        acknowledge = any((network.loss, network.corruption, network.delay, network.switched_off))
-        acknowledge |= network.restarts > 0 and network.save_every_days > 1
-    acknowledge &= settings["messages"] == "lean"
-    wanted = max(settings["rounds"], plan.rounds_with_repeats * acknowledge)
-    settings["rounds"] = DELIVERIES[network.delivery].rounds(wanted, network.polls_per_day)
-    return Rules(
-        window=window,
-        delivery=network.delivery,
-        acknowledge=acknowledge,
-        recognition=privacy.recognition,
-        cover=privacy.cover_traffic,
-        cover_links=privacy.cover_links * privacy.cover_traffic,
-        thresholds=(privacy.reduce_above, privacy.test_above, privacy.isolate_above) * privacy.thresholds,
-        **settings,
-    )

@@ -16,6 +16,7 @@ from ...scenarios.schema import Scenario
 from ...scenarios.worlds import registry
 from .._runs import plugins
 from .._simulation import strategies
+from .._simulation.deployment import version_of as version_of_protocol
 from . import code, unrecorded
 from .record import RECORD, version_of
 from .results import RUNS, SCENARIO
@@ -94,6 +95,8 @@ def in_stored_format(scenario: Scenario, out: Path) -> Scenario:
 
 
 def _value(scenario: Scenario, key: str) -> object:
+    if key == "protocol.version":
+        return version_of_protocol(scenario)
     value: Any = scenario
     for name in key.split("."):
         value = getattr(value, name)

@@ -21,7 +21,7 @@ HOMES = {
     "orchestrator.cli": "orchestrator._cli.app",
     "orchestrator.commands": "orchestrator._cli.commands",
     "orchestrator.comparing": "orchestrator._runs.comparing",
-    "orchestrator.deployment": "orchestrator._simulation.strategies",
+    "orchestrator.deployment": "orchestrator._simulation.strategies orchestrator._simulation.deployment",
     "orchestrator.engines.base": "orchestrator.engines.base",
     "orchestrator.exports": "orchestrator._storage.exports",
     "orchestrator.files": "orchestrator._storage.files",
