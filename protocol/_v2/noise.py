@@ -1,0 +1,91 @@
+"""Noise_NN_25519_ChaChaPoly_BLAKE2b, as in revision 34 of the Noise Protocol Framework.
+
+    -> e
+    <- e, ee
+
+A message that does not open gives None and changes nothing.
+"""
+
+import hmac
+from hashlib import blake2b
+
+from .. import _sodium
+from .._sodium import KEY_BYTES, TAG_BYTES
+
+NAME = b"Noise_NN_25519_ChaChaPoly_BLAKE2b"
+LONGEST_MESSAGE = 65_535
+_START = NAME.ljust(64, b"\0")
+
+
+class Session:
+    """The channel that a handshake leaves."""
+
+    __slots__ = ("_read", "_reading_key", "_writing_key", "_written", "handshake_hash", "secret")
+
+    def __init__(self, chaining_key: bytes, handshake_hash: bytes, initiates: bool) -> None:
+        first, second = (output[:KEY_BYTES] for output in _hkdf(chaining_key, b""))
+        self._writing_key, self._reading_key = (first, second) if initiates else (second, first)
+        self._written = self._read = 0
+        self.handshake_hash = handshake_hash  # names the session, and a listener can compute it
+        self.secret = first + second
+
+    def write(self, payload: bytes) -> bytes:
+        self._written += 1
+        return _sodium.encrypt(self._writing_key, _nonce(self._written - 1), b"", payload)
+
+    def read(self, message: bytes) -> bytes | None:
+        if len(message) > LONGEST_MESSAGE:
+            return None
+        payload = _sodium.decrypt(self._reading_key, _nonce(self._read), b"", message)
+        if payload is not None:
+            self._read += 1
+        return payload
+
+
+def initiate(secret_key: bytes, payload: bytes = b"") -> bytes:
+    """The first message."""
+    return _sodium.public_key(secret_key) + payload
+
+
+def respond(
+    prologue: bytes, secret_key: bytes, first: bytes, payload: bytes = b""
+) -> tuple[Session, bytes] | None:
+    """The responder's session, and the second message."""
+    shared = _sodium.shared_secret(secret_key, first[:KEY_BYTES]) if len(first) >= KEY_BYTES else None
+    if shared is None:
+        return None
+    public = _sodium.public_key(secret_key)
+    chaining_key, key = _hkdf(_START, shared)
+    so_far = _mix(_START, prologue, first[:KEY_BYTES], first[KEY_BYTES:], public)
+    sealed = _sodium.encrypt(key[:KEY_BYTES], _nonce(0), so_far, payload)
+    return Session(chaining_key, _mix(so_far, sealed), initiates=False), public + sealed
+
+
+def finish(prologue: bytes, secret_key: bytes, first: bytes, second: bytes) -> tuple[Session, bytes] | None:
+    """The initiator's session, and the second message's payload."""
+    public, sealed = second[:KEY_BYTES], second[KEY_BYTES:]
+    shared = _sodium.shared_secret(secret_key, public) if len(sealed) >= TAG_BYTES else None
+    if shared is None:
+        return None
+    chaining_key, key = _hkdf(_START, shared)
+    so_far = _mix(_START, prologue, first[:KEY_BYTES], first[KEY_BYTES:], public)
+    payload = _sodium.decrypt(key[:KEY_BYTES], _nonce(0), so_far, sealed)
+    if payload is None:
+        return None
+    return Session(chaining_key, _mix(so_far, sealed), initiates=True), payload
+
+
+def _mix(so_far: bytes, *parts: bytes) -> bytes:
+    for part in parts:
+        so_far = blake2b(so_far + part).digest()
+    return so_far
+
+
+def _hkdf(chaining_key: bytes, material: bytes) -> tuple[bytes, bytes]:
+    key = hmac.digest(chaining_key, material, blake2b)
+    first = hmac.digest(key, b"\x01", blake2b)
+    return first, hmac.digest(key, first + b"\x02", blake2b)
+
+
+def _nonce(count: int) -> bytes:
+    return b"\0\0\0\0" + count.to_bytes(8, "little")
