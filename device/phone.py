@@ -15,8 +15,9 @@ from ..protocol import _operations as operations
 from ..protocol._arrays import Floats
 from ..protocol._assessment import Assessment, advice
 from ..protocol._book import NEGATIVE_SWAB, NEVER, RESULT
+from ..protocol._message import Sender
 from ..protocol._operations import NOTHING, ONE_PERSON
-from ..protocol._private_score import normal_draws
+from ..protocol._private_score import with_newest_day
 from ..protocol._versions import channels_of
 from ..protocol.custom import PhoneView, Strategy
 from ..protocol.rules import Rules
@@ -68,15 +69,15 @@ class Phone:
             )
         rules = self.rules
         for self.today in range(self.today + 1, day + 1):  # noqa: B020  (a phone that was off catches up)
-            operations.next_day(self.book, rules, self.today)
+            operations.next_day(self.book, rules, self.today, self.noise)
+            if rules.noise_scale:
+                self.noise = with_newest_day(self.noise, entropy, self.today, rules.window)
             tags = self.book.links["tag"]
             self.channels.next_day(self.today, tags.tolist(), entropy)
             tags[:] = np.arange(len(tags))
         self.next_round = 0
         if day <= self.silent_until[0]:
             self.next_round = _AFTER_ROUNDS if day < self.silent_until[0] else self.silent_until[1] + 1
-        if rules.noise_scale:
-            self.noise = normal_draws(entropy, rules.window)
         return self.channels.addresses()
 
     def observe(self, results: Sequence[Result]) -> None:
@@ -90,6 +91,17 @@ class Phone:
                 raise ValueError(f"on day {self.today}, {(day, outcome, likelihood)} is no past result")
         records = np.array([(0, *result) for result in results], RESULT)
         operations.observe(self.book, self.rules, self.today, records)
+
+    def proof_request(self, test_day: int) -> list[bytes]:
+        """After a positive result, the values for the laboratory to sign. They tell it nothing."""
+        return self.channels.proof_request(test_day)
+
+    def take_proofs(self, test_day: int, signatures: Sequence[bytes]) -> None:
+        """Keep the laboratory's answer, before any further meeting or day."""
+        self.channels.take_proofs(test_day, signatures)
+        links = np.arange(len(self.book.links))[-self.rules.proof_links :]
+        operations.tell_again(self.book, links)
+        self.book.people["awake"] = True
 
     def wants_round(self) -> bool:
         """False if `send` would return nothing until something arrives, so the phone can sleep."""
@@ -111,15 +123,16 @@ class Phone:
         operations.run_round(book, rules, self.today, round_number, ONE_PERSON, given, matrices)
         if not (book.people["spoke"].item() or rules.cover):
             return []
-        payloads = operations.write_payloads(book, rules, self.today, round_number, matrices)
+        payloads = operations.write_payloads(
+            Sender(rules, book, self.today, self._proof), round_number, matrices
+        )
         return self.channels.seal(round_number, payloads)
 
     def receive(self, frames: list[bytes]) -> int:
         """Take in frames, and return how many were rejected."""
         frames = self.channels.without_decoys(frames)
-        return len(frames) - operations.take_payloads(
-            self.book, self.rules, self.today, self.channels.open(frames)
-        )
+        opened, proves = self.channels.open(frames), self.channels.check_proof
+        return len(frames) - operations.take_payloads(self.book, self.rules, self.today, opened, proves)
 
     def assess(self) -> Assessment:
         """What this phone hands over, given all it has heard."""
@@ -140,11 +153,16 @@ class Phone:
         self._assess(marginals.ravel())
         return marginals
 
-    def meet(self, strengths: list[float]) -> list[tuple[int, bytes]]:
-        """Begin an encounter for each strength. Returns (encounter, frame) to transmit."""
+    def meet(
+        self, strengths: list[float], entropy: bytes = b"", initiates: Sequence[bool] = ()
+    ) -> list[tuple[int, bytes]]:
+        """Begin an encounter for each strength. Returns (encounter, frame) to transmit.
+
+        Version 2 needs 32 fresh bytes of entropy, and to know in which encounters this phone speaks first.
+        """
         if self.today < 0 or not all(0 <= strength <= 1e6 for strength in strengths):
             raise ValueError("meet needs a day to have started, and strengths from 0 to 1e6")
-        return self.channels.meet(strengths)
+        return self.channels.meet(strengths, entropy, initiates)
 
     def converse(self, arrived: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
         """Answer frames that arrived in the open encounters."""
@@ -176,6 +194,12 @@ class Phone:
         operations.assess(
             book, rules, self.today, ONE_PERSON, NOTHING if self.strategy else self.noise, marginals
         )
+
+    def _proof(self, link: int) -> bytes:
+        """The simulated fault: a liar with no proof replays one that it was shown, or else forges one."""
+        if (own := self.channels.proof(link)) or not self.book.people["lies"].item():
+            return own
+        return self.channels.shown_proof() or max(self.today - 1, 0).to_bytes(2, "little") + bytes(range(64))
 
     def _spoken(self, strategy: Strategy) -> Floats:
         said: Any = strategy.speak(self._view())

@@ -21,6 +21,8 @@ from ..protocol.rules import Rules
 from .phone import _AFTER_ROUNDS, LAST_DAY, Phone
 
 FORMAT = 1
+"""Of a version 1 phone, whose saves the first release can still open. A version 2 phone writes format 2."""
+_NEWEST_FORMAT = 2
 _MAGIC, _CHECKSUM_BYTES = b"RMPS", 16
 _MOST_KEYS = 64
 _ONE = 1 + 1e-9
@@ -53,7 +55,8 @@ def save(phone: Phone) -> bytes:
 
 
 def wrap(content: dict[str, Any]) -> bytes:
-    return checksummed(_MAGIC + bytes([FORMAT]) + pack(content))
+    save_format = _NEWEST_FORMAT if "v2.today" in content else FORMAT
+    return checksummed(_MAGIC + bytes([save_format]) + pack(content))
 
 
 def checksummed(body: bytes) -> bytes:
@@ -64,7 +67,10 @@ def unwrap(data: bytes) -> dict[str, Any]:
     body, checksum = data[:-_CHECKSUM_BYTES], data[-_CHECKSUM_BYTES:]
     _require(len(body) > len(_MAGIC) and body.startswith(_MAGIC), "it is not a riskmesh phone's state")
     _require(blake2b(body, digest_size=_CHECKSUM_BYTES).digest() == checksum, "it is damaged: wrong checksum")
-    _require(body[4] == FORMAT, f"it has format {body[4]}, and this release reads format {FORMAT}")
+    _require(
+        0 < body[4] <= _NEWEST_FORMAT,
+        f"it has format {body[4]}, and this release reads up to {_NEWEST_FORMAT}",
+    )
     try:
         content = msgpack.unpackb(body[5:], max_array_len=0, max_map_len=_MOST_KEYS)
     except BAD_MSGPACK as error:
@@ -81,10 +87,13 @@ def restore(
     It may have sent more after it saved, so it stays silent up to that moment, and no nonce is used twice.
     A round of -1 says that none has begun on that day. If `day` is later than the save's, call `start_day`.
     """
-    content, phone = unwrap(data), Phone(rules, strategy=strategy)
+    content = unwrap(data)
+    if data[4] < rules.version:
+        return _upgraded(rules, data, day, round_number, strategy)
+    phone = Phone(rules, strategy=strategy)
     for name in ("today", "next_round"):
         _require(type(content.get(name)) is int, f"its {name} is missing")
-    for name in ("rules", "person", "notes", "links", "days", "noise", *phone.channels.saved_names):
+    for name in ("rules", "person", "notes", "links", "days", "noise"):
         _require(type(content.get(name)) is bytes, f"its {name} is missing")
     _require(content["rules"] == _fingerprint(rules), "it was made under other rules")
     today, next_round = content["today"], content["next_round"]
@@ -103,11 +112,29 @@ def restore(
     phone.today, phone.next_round = today, next_round
     _check_book(phone)
     _check_numbers(phone)
-    fits = phone.channels.restore(content, today, len(links), next_round == _AFTER_ROUNDS)
-    _require(fits, "its keys do not match its links")
+    try:
+        phone.channels.load(content, today, len(links), next_round == _AFTER_ROUNDS)
+    except ValueError as error:
+        raise DamagedSave(f"cannot restore the save: {error}") from error
     phone.silent_until = (day, min(round_number, _AFTER_ROUNDS - 1))
     phone.next_round = max(next_round, phone.silent_until[1] + 1) if today == day else _AFTER_ROUNDS
     return phone
+
+
+def _upgraded(rules: Rules, data: bytes, day: int, round_number: int, strategy: Strategy | None) -> Phone:
+    """A version 1 phone's state under version 2 rules: all its evidence, contact days and messages stay."""
+    old = restore(_as_version_1(rules), data, day, round_number, strategy)
+    phone = Phone(rules, strategy=strategy)
+    for name in "book", "today", "next_round", "silent_until", "noise":
+        setattr(phone, name, getattr(old, name))
+    channels: Any = phone.channels
+    channels.upgrade(old.channels)
+    return phone
+
+
+def _as_version_1(rules: Rules) -> Rules:
+    fields = Rules(rules.method, rules.messages, rules.window).as_map()
+    return Rules.from_map({name: getattr(rules, name) for name in fields})
 
 
 def _check_book(phone: Phone) -> None:
@@ -178,7 +205,8 @@ def _array(content: dict[str, Any], name: str, layout: np.dtype[Any]) -> np.ndar
 def _fingerprint(rules: Rules) -> bytes:
     """Of the rules that give the state its shape. An update of the app may change the others."""
     shape = [rules.method, rules.kind, rules.window, rules.address_slots, rules.recognition]
-    return pack([*shape, rules.cover and rules.cover_links, rules.noise_scale > 0])
+    shape += [rules.cover and rules.cover_links, rules.noise_scale > 0]
+    return pack(shape if rules.version == 1 else [*shape, rules.version, rules.epoch])
 
 
 def _require(condition: object, problem: str) -> None:

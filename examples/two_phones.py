@@ -24,7 +24,8 @@ def exchange() -> None:
 
 
 new_day(0)
-from_alice, from_bob = alice.meet([0.3]), bob.meet([0.3])  # an encounter that transmits 3 times in 10
+from_alice = alice.meet([0.3], os.urandom(32), initiates=[True])  # an encounter that transmits 3 times in 10
+from_bob = bob.meet([0.3], os.urandom(32), initiates=[False])
 while from_alice or from_bob:
     from_alice, from_bob = alice.converse(from_bob), bob.converse(from_alice)
 alice.part()

@@ -64,6 +64,9 @@ class Bus:
         self.inboxes = Inboxes(Parcels.none(), phones)
         self.directory = Directory(np.zeros(0, np.uint64), np.zeros(0, np.int32))
         self.held: dict[str, Parcels] = dict.fromkeys(HELD, Parcels.none())
+        self.keeps_mail = False
+        self.stored = Parcels.none()
+        """If it keeps mail, what came today for phones that are off. It waits until tomorrow."""
         self.taps: list[Tap] = []
         self.tick = 0
         """Rounds carried so far."""
@@ -72,6 +75,9 @@ class Bus:
     def start_day(self, day: int, off: NDArray[np.bool_]) -> NDArray[np.int64]:
         """Once every phone has said what it listens on. Returns each local phone's number of addresses."""
         self._day, self._off = day, off
+        if self.keeps_mail:
+            waiting, self.stored = self.stored, Parcels.none()
+            self._deliver(waiting, keep=False)
         counts, phones = np.zeros(self.phones, np.int64), sorted(self.listening)
         counts[phones] = [len(self.listening[phone]) // 8 for phone in phones]
         addresses = np.frombuffer(b"".join([self.listening.pop(phone) for phone in phones]), np.uint64)
@@ -114,9 +120,16 @@ class Bus:
                 self._hold("replayed", replayed, tick, 0, faults.delay_rounds),
             ]
         )
-        heard = arriving.where(~self._off[arriving.receivers])
-        fates["lost"] += arriving.size - heard.size
-        fates["delivered"] += heard.size
+        self._deliver(arriving, self.keeps_mail)
+
+    def _deliver(self, arriving: Parcels, keep: bool) -> None:
+        off = self._off[arriving.receivers]
+        if keep and off.any():
+            self.stored = Parcels.joined([self.stored, arriving.where(off).packed()])
+        else:
+            self.meter.fates["lost"] += int(off.sum())
+        heard = arriving.where(~off)
+        self.meter.fates["delivered"] += heard.size
         self.inboxes = Inboxes(heard, self.phones)
 
     def carry_near(self, encounters: Encounters) -> bool:
@@ -135,7 +148,7 @@ class Bus:
         return any(self._ranks.everyone(sent.size))
 
     def in_flight(self) -> int:
-        return sum(parcels.size for parcels in self.held.values())
+        return sum(parcels.size for parcels in (*self.held.values(), self.stored))
 
     def _posted(self) -> Parcels:
         phones = sorted(self.outbox)

@@ -97,6 +97,16 @@ class Meter:
         """A faster `count`: each phone pays `cost` so many times, and each of the pairs `rows` twice."""
         _add_alike(self.today, by_phone, self.by_pair, rows if self._counting else rows[:0], cost.sum(axis=0))
 
+    def count_meetings(
+        self, sides: tuple[Phones, Phones], rows: NDArray[np.int32], kinds: Counts, costs: Counts
+    ) -> None:
+        """`costs[side, kind]` is what the initiator (side 0) or the responder of such a meeting pays."""
+        once = np.ones(len(kinds), np.int64)
+        for phones, cost in zip(sides, costs, strict=True):
+            _add(self.today, phones, cost, kinds, once)
+        if self._counting:
+            _add(self.by_pair, rows, costs.sum(axis=0), kinds, once)
+
     def count_polls(self, addresses: NDArray[np.integer], polls: int) -> None:
         """Each phone asks the mailbox for so many eight-byte addresses, `polls` times."""
         self.count(np.arange(len(addresses)), None, 8 * addresses.astype(np.int64), polls, POLLING)

@@ -80,6 +80,10 @@ class PairTable:
         """Two rows, of the window's pairs with one phone from `start` to `end`: that one, and the other."""
         return _linked_with(self.keys, self.last_met, start, end, day - self.window)
 
+    def links(self, phones: int, day: int) -> NDArray[np.int64]:
+        """How many others each phone has met in the window of `day`."""
+        return _links(self.keys, self.last_met, phones, day - self.window)
+
     def places(self, one: NDArray[np.integer], other: NDArray[np.integer]) -> NDArray[np.int64]:
         """Where these pairs, in either order, stand in the table; -1 if they do not."""
         return _places(self.keys, one.astype(np.int64), other.astype(np.int64))
@@ -136,6 +140,17 @@ def _linked_with(
     for index, (one, other) in enumerate(ends):
         found[0, index], found[1, index] = one, other
     return found
+
+
+@compiled
+def _links(
+    keys: NDArray[np.int64], last_met: NDArray[np.int16], phones: int, since: int
+) -> NDArray[np.int64]:
+    links = np.zeros(phones, np.int64)
+    for at in range(len(keys)):
+        links[keys[at] >> 32] += last_met[at] >= since
+        links[keys[at] & 0xFFFFFFFF] += last_met[at] >= since
+    return links
 
 
 @compiled

@@ -9,7 +9,7 @@ class Route(NamedTuple):
     near_only: bool = False
     """Messages close yesterday's encounters: only those links send, and before the day's results."""
     stored: bool = False
-    """A server holds the messages, so each round has an address of its own."""
+    """A server holds the messages, and phones poll it."""
 
 
 ROUTES = {"bus": Route(immediate=True), "proximity": Route(near_only=True), "mailbox": Route(stored=True)}

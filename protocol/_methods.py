@@ -33,6 +33,8 @@ class Method(NamedTuple):
     """It has a prior, marginals and a choice of scores, and rounds bring it to convergence."""
     push_is_share: bool = False
     """A push is a share of the most that the contact could transmit, and not a chance of transmission."""
+    only_positives: bool = False
+    """Only a positive has anything to say, so with proofs nothing unproved is believed."""
     day_by_day: bool = False
     """On the bus, round k of its `full` messages needs window day k alone."""
     first_notes: Callable[["Rules"], Floats] = lambda _: np.zeros(0)
@@ -54,7 +56,7 @@ def _valid_prior(notes: Floats) -> bool:
 
 _BAYESIAN = Method("", {}, has_posterior=True, first_notes=_first_prior, valid_notes=_valid_prior)
 METHODS = {
-    "tracing": Method("tracing", {"lean": forms.NOTICE}, gives_chance=False),
+    "tracing": Method("tracing", {"lean": forms.NOTICE}, gives_chance=False, only_positives=True),
     "mf": Method(
         "mean_field",
         {"full": forms.DOUBLE, "lean": forms.BYTE},

@@ -1,5 +1,6 @@
 """All that can be done to a contact book: the typed way in to the compiled code."""
 
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -10,7 +11,7 @@ from ._arrays import Floats, Integers, Records
 from ._book import DAY, LINK, NEVER, PERSON, ContactBook
 from ._compiled import contacts, numbers
 from ._compiled.rounds import ASSESS
-from ._message import pack_messages, unpack_messages
+from ._message import Sender, pack_messages, stamp_origin, unpack_messages
 from .rules import Rules
 
 NOTHING = np.zeros(0)
@@ -23,9 +24,11 @@ def empty_book(rules: Rules, people: int) -> ContactBook:
     return ContactBook(persons, notes, np.zeros(0, LINK), np.zeros(0, DAY))
 
 
-def next_day(book: ContactBook, rules: Rules, today: int) -> None:
-    """Move from `today - 1` to `today`, erasing the day that leaves the window."""
+def next_day(book: ContactBook, rules: Rules, today: int, noise: Floats = NOTHING) -> None:
+    """Move from `today - 1` to `today`, erasing the day that leaves the window. `noise` is yesterday's."""
     slide = int(today > rules.window)
+    if slide and len(noise):
+        kernels_of(rules.inference.kernels).blur_first_day(book, rules.record, noise)
     if slide:
         kernels_of(rules.inference.kernels).slide(book, rules.record, rules.tables, today - 1)
     resize(book, *contacts.forget(book, today, slide))
@@ -56,21 +59,29 @@ def assess(
     run_round(book, rules, today, ASSESS, people, noise, marginals)
 
 
-def write_payloads(
-    book: ContactBook, rules: Rules, today: int, number: int, matrices: Floats
-) -> list[tuple[int, bytes]]:
+def write_payloads(sender: Sender, number: int, matrices: Floats) -> list[tuple[int, bytes]]:
     """One person's (link, payload) for each link that is sending."""
+    rules, book, today, _ = sender
     data, parts = numbers.write_messages(book, rules.record, rules.tables, today, number, matrices)
-    return pack_messages(rules, book, data.tobytes(), parts.tolist())
+    return pack_messages(sender, data.tobytes(), parts.tolist())
 
 
-def take_payloads(book: ContactBook, rules: Rules, today: int, opened: list[tuple[int, int, bytes]]) -> int:
+def take_payloads(
+    book: ContactBook,
+    rules: Rules,
+    today: int,
+    opened: list[tuple[int, int, bytes]],
+    proves: Callable[[int, bytes], bool],
+) -> int:
     """Apply one person's (link, stamp, payload). Returns how many were accepted; the rest change nothing."""
     arrivals: list[int] = []
     data: list[bytes] = []
     for link, stamp, message in unpack_messages(rules, opened):
-        acknowledged = int.from_bytes(message[3], "little") if rules.acknowledge else 0
-        arrivals += (link, stamp, acknowledged, len(message[2]))
+        extra = int.from_bytes(message[3], "little") if rules.acknowledge else 0
+        extra = extra and max(extra + stamp_origin(rules, (stamp >> 16) - 1), 0)
+        if rules.laboratory and any(message[-1]) and proves(link, message[-1]):
+            extra += numbers.PROVED
+        arrivals += (link, stamp, extra, len(message[2]))
         data += message[1:3]
     if not arrivals:
         return 0
@@ -78,6 +89,12 @@ def take_payloads(book: ContactBook, rules: Rules, today: int, opened: list[tupl
     return numbers.take_messages(
         book, rules.record, rules.tables, today, np.array(arrivals, np.int64), joined
     )
+
+
+def tell_again(book: ContactBook, links: Integers) -> None:
+    """Forget what these links were told, as their contacts capped it, so that it is sent with the proof."""
+    for first, count in book.links[["first", "count"]][links].tolist():
+        book.days["told_push"][first : first + count], book.days["told_pull"][first : first + count] = 0, 1
 
 
 def record_meetings(

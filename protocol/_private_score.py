@@ -20,3 +20,11 @@ def normal_draws(entropy: bytes, count: int) -> Floats:
     words = np.frombuffer(hashlib.shake_256(b"riskmesh1 noise" + entropy).digest(8 * count), "<u4")
     uniform = (words + 0.5) / 2**32
     return np.sqrt(-2 * np.log(uniform[::2])) * np.cos(2 * np.pi * uniform[1::2])
+
+
+def with_newest_day(noise: Floats, entropy: bytes, today: int, window: int) -> Floats:
+    """The noise of each day in today's window, from yesterday's. A day's is drawn once, when it enters."""
+    kept = np.append(noise[1:], 0.0) if today > window else noise.copy() if len(noise) else np.zeros(window)
+    if today > 0:
+        kept[min(today, window) - 1] = normal_draws(entropy, window)[(today - 1) % window]
+    return kept

@@ -1,6 +1,8 @@
 """What every phone of a deployment is configured with."""
 
 import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cached_property
 from numbers import Integral, Real
@@ -16,8 +18,9 @@ from ._methods import METHODS as _METHODS
 from ._methods import Method
 
 VERSION = 1
-"""Of the wire protocol in docs/protocol.md."""
+"""The first wire protocol, which `Rules` has unless told otherwise."""
 MAX_WINDOW = 120
+_VERSION_1_FIELDS = 27
 
 _RANGES = {
     "window": (1, MAX_WINDOW),
@@ -34,6 +37,12 @@ _RANGES = {
     "threshold": (0, 1e60),
     "thresholds": (0, 1e308),
     "noise_scale": (0, 1e308),
+    "version": (1, 2),
+    "tokens": (1, 16_379),
+    "proof_links": (1, 0xFFFF),
+    "unproved_pull": (1, 1e60),
+    "cover_posts": (0, 0xFFFF),
+    "unrelated_symptoms": (1e-30, 1),
 }
 """Of a number, or of each entry of a table. Those not listed are chances."""
 _CHOICES = {"score": settings.SCORES, "delivery": tuple(ROUTES)}
@@ -72,6 +81,16 @@ class Rules:
     thresholds: tuple[float, ...] = ()
     noise_scale: float = 0.0
     noise_clip: tuple[float, ...] = (0.0, 1.0)
+    # The version, and then the fields that version 1 lacks.
+    version: int = VERSION
+    epoch: str = "2020-01-01"
+    tokens: int = 128
+    laboratory: bytes = b""
+    proof_links: int = 256
+    unproved_push: float = 1.0
+    unproved_pull: float = 1e60
+    cover_posts: int = 0
+    unrelated_symptoms: float = 1e-6
 
     def __post_init__(self) -> None:
         if self.method not in _METHODS or self.messages not in self.inference.forms:
@@ -88,18 +107,31 @@ class Rules:
             and sorted(self.thresholds) == list(self.thresholds),
             "noise_clip must be a lower and a higher chance": low_and_high,
             "rounds must be 1 to 256 with a mailbox": 1 <= self.address_slots <= 256,
+            "cover_posts must be 1 to cover_links with cover, and 0 without": self.version == 1
+            or (self.cover <= self.cover_posts <= self.cover_links * self.cover),
+            **{
+                f"{item.name} is no part of version 1": getattr(self, item.name) == item.default
+                for item in fields(self)[_VERSION_1_FIELDS + 1 :] * (self.version == 1)
+            },
         }
         for demand, met in demands.items():
             if not met:
                 raise ValueError(demand)
 
     def as_map(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+        """As the pipe's `configure` takes them, beside the version."""
+        values = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "version"}
+        if self.version == 1:
+            return dict(list(values.items())[:_VERSION_1_FIELDS])
+        return values | {"laboratory": self.laboratory.hex()}
 
     @classmethod
     def from_map(cls, values: dict[str, Any]) -> "Rules":
-        plain: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in values.items()}
-        return cls(**plain)
+        return cls(**({"version": 2 if "epoch" in values else 1} | values))
+
+    def day_at(self, unix_seconds: float) -> int:
+        """The day for `start_day`. Days begin at midnight UTC."""
+        return int(unix_seconds // 86_400) - int(np.datetime64(self.epoch).astype(int))
 
     @cached_property
     def inference(self) -> Method:
@@ -124,7 +156,7 @@ class Rules:
     @cached_property
     def day_by_day(self) -> bool:
         """Whether round k carries window day k alone, as in the paper's mean field."""
-        return self.inference.day_by_day and self.route.immediate and not self.on_change
+        return self.inference.day_by_day and self.route.immediate and not (self.on_change or self.cover_posts)
 
     @cached_property
     def mask_bytes(self) -> int:
@@ -132,8 +164,13 @@ class Rules:
 
     @cached_property
     def address_slots(self) -> int:
-        """Addresses for each direction of a link in a day: a mailbox sees each only once."""
-        return self.rounds if self.route.stored else 1
+        """Addresses for each direction of a link in a day. Version 1's mailbox sees each only once."""
+        return self.rounds if self.route.stored and self.version == 1 else 1
+
+    @cached_property
+    def keeps_mail(self) -> bool:
+        """Whether a frame for a phone that is off waits until the next day."""
+        return self.route.stored and self.version > 1
 
     def span(self, today: int) -> int:
         """Days in the window, which ends yesterday."""
@@ -157,6 +194,16 @@ class Rules:
 
 def _checked(name: str, kind: Any, value: Any) -> Any:
     """A field's value as its plain type, or a ValueError that names the field."""
+    if name == "epoch":
+        with suppress(ValueError):
+            if re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)):
+                return str(np.datetime64(str(value)))
+        raise ValueError(f"epoch is {value!r}; it should be a date such as 2020-01-31")
+    if kind is bytes:
+        text = value.hex() if isinstance(value, bytes) else value
+        if not (isinstance(text, str) and re.fullmatch("([0-9a-f]{64})?", text)):
+            raise ValueError(f"{name} should be empty, or a key of 32 bytes in hexadecimal")
+        return bytes.fromhex(text)
     if kind is str or kind is bool:
         choices = _CHOICES.get(name, (False, True))
         if value not in choices:

@@ -1,8 +1,9 @@
 """Every scenario key, with its default, range and meaning."""
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from .section import Section, Share
 from .tables.options import RecordingOptions
@@ -158,7 +159,7 @@ class FactorisedSection(Section):
 class ProtocolSection(Section):
     version: Literal["auto", 1, 2] = "auto"
     """`auto`: the newest that every phone in the run speaks, or 1 with `format = 1`."""
-    epoch: str = Field(default="2020-01-01", pattern=r"^\d{4}-\d\d-\d\d$")
+    epoch: str = "2020-01-01"
     """The UTC date of day 0."""
     proofs: bool = False
     """The laboratory proves each positive test, and what unproved senders say is capped."""
@@ -167,6 +168,11 @@ class ProtocolSection(Section):
     unproved_pull: float = Field(default=1.2, ge=1, le=1e60)
     """With `proofs`, the largest likelihood ratio that BP takes from an unproved sender."""
 
+    @field_validator("epoch", mode="before")
+    @classmethod
+    def _check_epoch(cls, epoch: object) -> str:
+        return date.fromisoformat(str(epoch)).isoformat()
+
 
 class NetworkSection(Section):
     delivery: Literal["bus", "proximity", "mailbox"] = "bus"
@@ -174,7 +180,7 @@ class NetworkSection(Section):
     polls_per_day: int = Field(default=4, ge=1, le=48)
     """`mailbox`: polls, and so rounds, a day."""
     relay: bool = True
-    """`mailbox`, in version 2: uploads go through a second party, which hides the senders from the mailbox."""
+    """`mailbox`, in version 2: uploads go through a second party, which hides the senders."""
     packet_bytes: int = Field(default=251, ge=27, le=251)
     """Bluetooth link-layer payload: 251 with length extension, 27 without."""
     loss: Share = 0.0
@@ -211,11 +217,11 @@ class NetworkSection(Section):
 
 class PrivacySection(Section):
     cover_traffic: bool = False
-    """Send messages of one size on a fixed schedule: `cover_posts` a round, or in version 1 one on every link."""
+    """Send frames of one size on a fixed schedule: `cover_posts` a round, or in version 1 one a link."""
     cover_posts: int = Field(default=32, ge=1, le=4096)
     """With cover traffic, the frames that a phone posts in each round."""
     cover_links: int = Field(default=96, ge=0, le=4096)
-    """With cover traffic, a phone with fewer links pretends to have this many."""
+    """With cover traffic, a phone with fewer links pretends to have this many, or `cover_posts` if more."""
     recognition: bool = True
     """Phones recognise a contact from an earlier day, and keep one link with it."""
     thresholds: bool = False

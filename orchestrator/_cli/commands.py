@@ -239,14 +239,16 @@ def scenarios(name: str | None) -> None:
 
 
 def rules(request: Request, as_json: bool) -> None:
-    from ...protocol.rules import VERSION
     from .. import api
 
-    found = api.rules(request.load()[0]).as_map()
+    found = api.rules(request.load()[0])
     if as_json:
-        terminal.print_json({"version": VERSION, "rules": found})
+        terminal.print_json({"version": found.version, "rules": found.as_map()})
     else:
-        rows = ((name, reprlib.repr(value)) for name, value in {"version": VERSION, **found}.items())
+        rows = (
+            (name, reprlib.repr(value))
+            for name, value in {"version": found.version, **found.as_map()}.items()
+        )
         terminal.print_table(("", ""), rows, left=2)
 
 

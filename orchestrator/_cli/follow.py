@@ -26,7 +26,7 @@ def follow(
         raise InputError("the arrays engine sends no frames to follow; add --set engine=phones")
     check_engine(scenario, external, 1)
     check_memory(scenario)
-    simulation = Simulation(scenario)
+    simulation = Simulation(scenario, external=external)
     if simulation.rules is None:
         raise InputError(f"with policy.strategy = {scenario.policy.strategy!r}, phones send nothing")
     ids = simulation.world.ids or [str(person) for person in range(simulation.world.people)]

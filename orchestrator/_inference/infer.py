@@ -25,7 +25,7 @@ from ..engines.base import Engine, Setup
 from ..engines.choice import check_engine, open_engine, run_async
 from .cases import read_case
 
-_CASE_KEYS = ("engine", "bp.messages", "bp.damping", "bp.threshold")
+_CASE_KEYS = ("engine", "protocol.version", "bp.messages", "bp.damping", "bp.threshold")
 _TABLE_KEYS = (
     "engine",
     "protocol.version",
@@ -62,7 +62,14 @@ def infer_case(
         if rounds is not None:
             raise InputError("--rounds is for BP; mean field and tracing are exact after a fixed number")
         answer = run_async(
-            _infer, scenario, Rules(**case.rules), case.people, case.contacts, case.results, None, 0.0
+            _infer,
+            scenario,
+            Rules(version=version_of(scenario), **case.rules),
+            case.people,
+            case.contacts,
+            case.results,
+            None,
+            0.0,
         )
         return {**head, **{key: answer[key] for key in ("method", "engine", "risk", "rounds", "bytes")}}
 
@@ -75,7 +82,13 @@ def infer_case(
         attempts = ((scenario.bp.damping, attempts[-1][1]),)
     threshold, tolerance, answer = scenario.bp.threshold, _CASE_TOLERANCE if rounds is None else -1.0, {}
     for damping, most in attempts:
-        rules = Rules(**case.rules, messages=scenario.bp.messages, damping=damping, threshold=threshold)
+        rules = Rules(
+            version=version_of(scenario),
+            **case.rules,
+            messages=scenario.bp.messages,
+            damping=damping,
+            threshold=threshold,
+        )
         answer = run_async(_infer, scenario, rules, case.people, case.contacts, case.results, most, tolerance)
         if answer["change"] <= _CASE_TOLERANCE:
             break

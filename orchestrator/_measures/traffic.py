@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from ...network.meter import COLUMNS, FATES, Counts, Meter
 from ...network.pairs import PairTable
 from ...network.ranks import Ranks
-from ...protocol._v1.sealing import ENVELOPE_BYTES
+from ...protocol._versions import VERSIONS
 from ...scenarios.schema import Scenario
+from .._simulation.deployment import version_of
 from ..engines.base import Mask, State
 from .statistics import spread
 
@@ -40,7 +41,9 @@ def new_meter(scenario: Scenario, people: int, window: int) -> Meter:
     first_day = next((day for day in (max(start, window), start) if day < scenario.days), 0)
     pairs = PairTable(window, stride=-(-people // scenario.output.pair_people))
     kind = _EarlyMeter if scenario.stop_when_over else Meter
-    meter = kind(people, pairs, ENVELOPE_BYTES, scenario.network.packet_bytes, first_day)
+    meter = kind(
+        people, pairs, VERSIONS[version_of(scenario)].envelope_bytes, scenario.network.packet_bytes, first_day
+    )
     if isinstance(meter, _EarlyMeter):
         meter.better_days = (start, first_day)
     return meter

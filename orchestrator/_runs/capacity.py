@@ -12,14 +12,15 @@ from ...scenarios.errors import InputError
 from ...scenarios.schema import Scenario
 from ...scenarios.worlds.base import Contacts
 from ...scenarios.worlds.registry import world_class
+from .._simulation.deployment import version_of
 from .._simulation.strategies import window_of
 from . import cgroups
 from .parallel import ranks_on_node
 
 _PROGRAM_BYTES = 350e6
 """Python, numba and the compiled kernels."""
-_PHONE_BYTES, _PHONE_LINK_BYTES = 7000, 290
-"""A phone's task and objects; a link's keys and addresses."""
+_PHONE_BYTES, _PHONE_LINK_BYTES = 7000, {1: 290, 2: 800}
+"""A phone's task and objects; a link's keys and addresses, by protocol version."""
 _MOST_CONTACT_DAYS = 2**31
 
 
@@ -44,7 +45,7 @@ def _estimate(
         matrix = scenario.policy.strategy == "bp" and scenario.bp.messages == "matrix"
         frame = 60 + (16 * (shared_days + 1) ** 2 if matrix else 16 * shared_days)
         frames = max(links, scenario.privacy.cover_links * scenario.privacy.cover_traffic)
-        own += _PHONE_BYTES + links * _PHONE_LINK_BYTES + 3 * frames * frame
+        own += _PHONE_BYTES + links * _PHONE_LINK_BYTES[version_of(scenario)] + 3 * frames * frame
     return _PROGRAM_BYTES + people * (shared + own / ranks)
 
 

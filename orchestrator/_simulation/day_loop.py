@@ -84,7 +84,15 @@ class Simulation:
             return
         network = self.scenario.network.model_dump(include=set(Faults.__dataclass_fields__))
         faults = Faults(seed=self.scenario.seed, **network)
-        setup = Setup(self.rules, self.sensing.users, self.sensing.liars, self.meter, faults, self.ranks)
+        setup = Setup(
+            self.rules,
+            self.sensing.users,
+            self.sensing.liars,
+            self.meter,
+            faults,
+            self.ranks,
+            self.scenario.network.clock_skew,
+        )
         async with open_engine(self.scenario, setup, external) as self.engine:
             self._audit = Audit(self.engine, self.scenario.seed)
             if isinstance(self.engine, PhonesEngine):

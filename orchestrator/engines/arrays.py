@@ -13,14 +13,15 @@ from numpy.typing import NDArray
 from ...network.meter import HANDSHAKE
 from ...network.pairs import encounters
 from ...protocol import _operations as operations
-from ...protocol._arrays import Floats, Records
+from ...protocol._arrays import Floats, Integers, Records
 from ...protocol._assessment import advice, suspicion
 from ...protocol._book import ContactBook
-from ...protocol._private_score import normal_draws
+from ...protocol._private_score import with_newest_day
 from ...protocol._versions import channels_of, frame_lengths
 from ...scenarios.worlds.base import Contacts
 from . import array_kernels
-from .base import Assessments, Engine, Mask, Setup, State
+from ._array_proofs import Proofs
+from .base import Assessments, Engine, Mask, Setup, State, first_initiates
 
 Answer = TypeVar("Answer")
 _CHUNK = 2000
@@ -35,37 +36,51 @@ class ArraysEngine(Engine):
         self._threads, self._tick = threads, 0
         self._chunks = [(start, min(start + _CHUNK, self.people)) for start in range(0, self.people, _CHUNK)]
         self._decoys = np.zeros(0, np.int64)
+        """Each phone's pretend links."""
+        self._proofs, self._proof_days = Proofs(self.rules), np.zeros(0, np.int64)
+        self._noise = np.zeros((self.people, 0))
+        self._kept: list[tuple[Integers, Floats]] = []
+        """Mail for phones that are off; see `array_kernels.keep_mail`."""
 
     async def start_day(self, off: Mask) -> NDArray[np.integer]:
-        operations.next_day(self.book, self.rules, self.today)
+        rules = self.rules
+        operations.next_day(self.book, rules, self.today, self._noise.ravel())
+        self._draw_noise(self.today)
         people = self.book.people
-        people["off"] = off | ~self.setup.users
-        if not self.rules.cover:
-            return people["link_count"]
-        self._decoys = (
-            np.maximum(self.rules.cover_links - people["link_count"].astype(np.int64), 0) * ~people["off"]
-        )
-        return people["link_count"] + self._decoys
+        people["off"], links = off | ~self.setup.users, people["link_count"].astype(np.int64)
+        if rules.cover:
+            self._decoys = np.maximum(rules.cover_links - links, 0) * ~people["off"]
+            links += self._decoys
+        for kept in self._kept:
+            expired, gone = array_kernels.deliver_kept(self.book, rules.record, self.today, *kept)
+            # With cover, a link that has gone lives on as a pretend one, whose mail is dropped uncounted.
+            self.meter.fates.update(
+                lost=expired, delivered=len(kept[0]) - expired, rejected=gone * (not rules.cover)
+            )
+        self._kept = []
+        return links * channels_of(rules).days_heard
 
     async def observe(self, results: Records) -> None:
         operations.observe(self.book, self.rules, self.today, results)
+        self._proofs.grant(self.book, self.positives_to_prove(results))
 
     async def exchange(self, rounds: range) -> None:
         if not rounds:
             return
-        rules = self.rules
-        selective = rules.on_change or rules.day_by_day or rules.route.near_only or rules.cover
-        if selective or self.setup.faults.loss or (self.book.people["off"] & self.setup.users).any():
+        book, rules = self.book, self.rules
+        self._proof_days = self._proofs.days(book, self.today)
+        selective = (
+            rules.on_change or rules.day_by_day or rules.route.near_only or rules.cover or rules.laboratory
+        )
+        if selective or self.setup.faults.loss or (book.people["off"] & self.setup.users).any():
             for number in rounds:
                 self._round(number)
         else:
             self._plain_rounds(rounds)
-        lengths = np.array(frame_lengths(self.rules))
+        lengths, extra = np.array(frame_lengths(rules)), self._proofs.extra_bytes(book, self._proof_days)
         for start, end in self._chunks:
-            self.meter.count(*array_kernels.traffic(self.book, self.rules.record, start, end, lengths))
-        self.book.links["full_sent"] = self.book.links["bare_sent"] = 0
-        decoys = np.flatnonzero(self._decoys)
-        self.meter.count(decoys, None, np.full(len(decoys), lengths[0]), self._decoys[decoys] * len(rounds))
+            self.meter.count(*array_kernels.traffic(book, rules.record, start, end, lengths, extra))
+        book.links["full_sent"] = book.links["bare_sent"] = 0
 
     def _plain_rounds(self, rounds: range) -> None:
         """Where every link sends in every round, it pays to find the other ends once."""
@@ -88,26 +103,29 @@ class ArraysEngine(Engine):
         family = faults.family("loss", self._tick)
         self._tick += 1
 
+        decoys = self._decoys
+        if rules.cover_posts:
+            decoys = np.minimum(decoys, rules.cover_posts - array_kernels.links_sending(book))
+        senders = np.flatnonzero(decoys)
+        self.meter.count(senders, None, np.full(len(senders), frame_lengths(rules)[0]), decoys[senders])
+
         def carry(acknowledging: bool) -> list[tuple[int, int]]:
+            how = (family, faults.loss, decoys, acknowledging, self._proof_days if rules.laboratory else None)
             return self._map(
                 lambda start, end: array_kernels.deliver(
-                    book,
-                    rules.record,
-                    self.today,
-                    number,
-                    start,
-                    end,
-                    family,
-                    faults.loss,
-                    self._decoys,
-                    acknowledging,
+                    book, rules.record, self.today, number, start, end, *how
                 )
             )
 
+        kept = 0
+        if rules.keeps_mail and (book.people["off"] & self.setup.users).any():
+            how = (family, faults.loss, self._proof_days)
+            self._kept.append(array_kernels.keep_mail(book, rules.record, self.today, number, *how))
+            kept = len(self._kept[-1][0])
         if rules.acknowledge:
             carry(True)
-        sent, lost = np.sum(carry(False), axis=0).tolist()
-        self.meter.fates.update(sent=sent, lost=lost, delivered=sent - lost)
+        sent, missed = np.sum(carry(False), axis=0).tolist()
+        self.meter.fates.update(sent=sent, lost=missed - kept, delivered=sent - missed)
 
     async def assess(self) -> Assessments:
         self._assess(operations.NOTHING)
@@ -136,25 +154,55 @@ class ArraysEngine(Engine):
         heard[found >= 0] = suspicion(self.rules, self.book.days[found[found >= 0]])
         return heard
 
+    def in_flight(self) -> int:
+        return sum(len(heads) for heads, _ in self._kept)
+
     def save(self) -> State:
-        return {"tick": np.array(self._tick), **self.book._asdict()}
+        state = {"tick": np.array(self._tick), "proofs": self._proofs.granted, **self.book._asdict()}
+        if self._kept:
+            heads, numbers = map(np.concatenate, zip(*self._kept, strict=True))
+            state |= {"kept.heads": heads, "kept.numbers": numbers}
+        return state
 
     def restore(self, state: Mapping[str, NDArray[Any]], day: int) -> None:
         self.today, self._tick = day, int(state["tick"])
         self.book = ContactBook(
             *(np.require(state[name], requirements=["O", "W"]) for name in ContactBook._fields)
         )
+        self._proofs.granted = state.get("proofs", self._proofs.granted)
+        self._kept = [(state["kept.heads"], state["kept.numbers"])] if "kept.heads" in state else []
+        for earlier in range(day + 1):
+            self._draw_noise(earlier)
+
+    def _links(self) -> Integers:
+        return self.book.people["link_count"].astype(np.int64)
 
     def _count_meetings(self, contacts: Contacts) -> NDArray[np.int32]:
         """Meter the handshakes that phones would have made, and return each contact's row in the meter."""
+        channels, first = channels_of(self.rules), first_initiates(contacts, self.today)
+        sides = (
+            np.where(first, contacts.first, contacts.second),
+            np.where(first, contacts.second, contacts.first),
+        )
+        links = self._links()[sides[0]]
         known, rows = self.meter.meet(self.today, contacts.first, contacts.second)
-        known &= self.rules.recognition
-        for recognised in True, False:
-            chosen = np.flatnonzero(known == recognised)
-            sides = np.concatenate([contacts.first[chosen], contacts.second[chosen]])
-            cost = self.meter.cost(channels_of(self.rules).meeting_frames(self.rules, recognised), HANDSHAKE)
-            self.meter.count_alike(np.bincount(sides, minlength=self.people), rows[chosen], cost)
+        kinds = channels.meeting_kinds(self.rules, known, links)
+        lengths = [channels.meeting_lengths(self.rules, kind) for kind in range(kinds.max(initial=0) + 1)]
+        costs = [
+            [self.meter.cost(both[side], HANDSHAKE).sum(axis=0) for both in lengths] for side in range(2)
+        ]
+        self.meter.count_meetings(sides, rows, kinds, np.array(costs))
         return rows
+
+    def _draw_noise(self, day: int) -> None:
+        if self.rules.noise_scale:
+            each = enumerate(self._noise)
+            self._noise = np.array(
+                [
+                    with_newest_day(old, self.setup.entropy(person, day), day, self.rules.window)
+                    for person, old in each
+                ]
+            )
 
     def _handed_over(self, private: Assessments) -> Assessments:
         if not self.rules.thresholds:
@@ -163,10 +211,7 @@ class ArraysEngine(Engine):
         return Assessments(level, level, zeros, zeros)
 
     def _assess(self, marginals: Floats) -> None:
-        book, rules, noise = self.book, self.rules, operations.NOTHING
-        if rules.noise_scale:
-            entropies = (self.setup.entropy(person, self.today) for person in range(self.people))
-            noise = np.concatenate([normal_draws(entropy, rules.window) for entropy in entropies])
+        book, rules, noise = self.book, self.rules, self._noise.ravel()
         self._map(lambda *people: operations.assess(book, rules, self.today, people, noise, marginals))
 
     def _update(self, number: int) -> None:

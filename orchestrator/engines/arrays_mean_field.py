@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...protocol._arrays import Floats, Record
+from ...protocol._arrays import Floats, Integers, Record
 from ...protocol._compiled.jit import kernel
 from ...protocol._compiled.mean_field import imposed, in_hindsight, pressure_term, step
 from ...protocol._versions import frame_lengths
@@ -65,6 +65,9 @@ class MeanFieldArrays(ArraysEngine):
         self._window.append(
             _Day(contacts.first, contacts.second, strengths, rows[rows >= 0], degrees.astype(np.int32))
         )
+
+    def _links(self) -> Integers:
+        return self.meter.pairs.links(self.people, self.today) if self.rules.version > 1 else super()._links()
 
     def suspicions(self, curious: NDArray[np.integer], victims: NDArray[np.integer]) -> Floats:
         pairs = self.meter.pairs

@@ -15,6 +15,7 @@ from ...network.meter import Meter
 from ...network.pairs import PairTable
 from ...network.ranks import Ranks
 from ...protocol._arrays import Floats, Records
+from ...protocol._book import POSITIVE
 from ...protocol._versions import channels_of
 from ...protocol.rules import Rules
 from ...scenarios.worlds.base import Contacts
@@ -33,6 +34,7 @@ class Setup:
     meter: Meter
     faults: Faults = field(default_factory=Faults)
     ranks: Ranks = field(default_factory=Ranks)
+    clock_skew: float = 0.0
 
     @classmethod
     def perfect(cls, rules: Rules, people: int) -> "Setup":
@@ -40,9 +42,11 @@ class Setup:
         meter = Meter(people, PairTable(rules.window, 1), channels_of(rules).envelope_bytes, 251, 0)
         return cls(rules, np.ones(people, bool), np.zeros(people, bool), meter)
 
-    def entropy(self, person: int, day: int) -> bytes:
+    def entropy(self, person: int, day: int, purpose: bytes = b"entropy") -> bytes:
         """Stands in for the phone's system generator. The phone cannot get the person back out of it."""
-        return hashlib.blake2b(b"entropy %d %d %d" % (self.faults.seed, person, day), digest_size=32).digest()
+        return hashlib.blake2b(
+            b"%b %d %d %d" % (purpose, self.faults.seed, person, day), digest_size=32
+        ).digest()
 
 
 class Assessments(NamedTuple):
@@ -52,6 +56,11 @@ class Assessments(NamedTuple):
     score: Floats
     residual: Floats
     contradicted: Floats
+
+
+def first_initiates(contacts: Contacts, day: int) -> Mask:
+    """Whether each contact's first phone speaks first, as Bluetooth's central. The role alternates."""
+    return (contacts.first + contacts.second + day) % 2 == 0
 
 
 class Engine(ABC):
@@ -75,6 +84,11 @@ class Engine(ABC):
             await self.observe(results)
             await self.exchange(rounds)
         self.delivery.count_upkeep(self.meter, addresses * ~off, len(rounds))
+
+    def positives_to_prove(self, results: Records) -> list[tuple[int, int]]:
+        """(person, day of the test), for those whom the laboratory will vouch for."""
+        due = (results["outcome"] == POSITIVE) & (results["day"] >= self.today - self.rules.window)
+        return results[["person", "day"]][due].tolist() if self.rules.laboratory else []
 
     @abstractmethod
     async def start_day(self, off: Mask) -> NDArray[np.integer]:

@@ -21,7 +21,7 @@ from .base import Engine, Setup
 from .hosts import Host, PythonHost
 
 Answer = TypeVar("Answer")
-_PHONES_ONLY = ("delay", "reordering", "replay", "corruption", "restarts")
+_PHONES_ONLY = ("delay", "reordering", "replay", "corruption", "restarts", "clock_skew")
 
 
 def check_engine(scenario: Scenario, external: Sequence[str], ranks: int) -> None:
@@ -32,11 +32,6 @@ def check_engine(scenario: Scenario, external: Sequence[str], ranks: int) -> Non
         )
     if external and custom_strategy(scenario):
         raise InputError(f"an external program cannot run the Python strategy {scenario.policy.strategy!r}")
-    if external and (scenario.policy.strategy, scenario.policy.test_kind) == ("mf", "swab"):
-        raise InputError(
-            'a port\'s mean field takes a negative result for "never infected", which a swab does not say; '
-            'set policy.test_kind = "state"'
-        )
     if scenario.engine == "arrays":
         refused = [f"network.{key}" for key in _PHONES_ONLY if getattr(scenario.network, key)]
         refused += ["--external"] * bool(external) + ["a run spread over MPI ranks"] * (ranks > 1)
@@ -68,7 +63,9 @@ async def open_engine(
         from .arrays import ArraysEngine
         from .arrays_mean_field import MeanFieldArrays
 
-        if rules.day_by_day and not any((network.loss, network.switched_off, network.liars, rules.cover)):
+        if rules.day_by_day and not any(
+            (network.loss, network.switched_off, network.liars, rules.cover, rules.laboratory)
+        ):
             yield MeanFieldArrays(setup)
         else:
             with ThreadPoolExecutor(count := thread_count()) as threads:

@@ -20,13 +20,14 @@ from ...network.parcels import Parcels
 from ...protocol._arrays import Floats, Records
 from ...scenarios import chance
 from ...scenarios.worlds.base import Contacts
-from .base import Assessments, Engine, Mask, Piece, Setup, State
+from .._simulation.laboratory import Laboratory
+from .base import Assessments, Engine, Mask, Piece, Setup, State, first_initiates
 from .hosts import Host
 
 _BATCH = 256
 """Tasks woken at once. trio shuffles a batch, and a small one keeps neighbours together in the cache."""
-_MEETING_TURNS = 6
-"""The longest meeting of honest phones takes four."""
+_MEETING_TURNS = 8
+"""The longest meeting of honest phones takes seven."""
 _STORAGE_SAMPLE = 200
 _SAVED_AT_ONCE = 256
 """Phones in one piece of a checkpoint. All their saves together would take as much memory as they do."""
@@ -42,14 +43,17 @@ class PhonesEngine(Engine):
     def __init__(self, setup: Setup, host_of: Callable[[int], Host], restarts: Restarts) -> None:
         super().__init__(setup)
         self.bus = Bus(self.people, self.meter, setup.faults, setup.ranks)
-        self.bus.delivery = self.delivery
+        self.bus.delivery, self.bus.keeps_mail = self.delivery, self.rules.keeps_mail
         start, end = setup.ranks.bounds(self.people)[setup.ranks.rank : setup.ranks.rank + 2]
         self._host_of, self._restarts, self._barrier = host_of, restarts, Barrier()
         self.agents = {
             person: Agent(host_of(person).create(), Port(self.bus, person), self._barrier)
             for person in (start + np.flatnonzero(setup.users[start:end])).tolist()
         }
-        self._on = list(self.agents)
+        self._on, self._laboratory = list(self.agents), Laboratory(setup.faults.seed)
+        ahead = chance.uniform(setup.faults.seed, "clock skew", 0, np.arange(self.people)) < setup.clock_skew
+        self.ahead: list[int] = ahead.astype(int).tolist()
+        """The days by which each phone's clock is fast."""
         self._flash: dict[int, bytes] = {}
         """With restarts, each phone's last save."""
 
@@ -78,7 +82,8 @@ class PhonesEngine(Engine):
         if self._restarts.chance:
             self._restart()
         await self._run(
-            (person, Agent.start_day, day, self.setup.entropy(person, day)) for person in self.agents
+            (person, Agent.start_day, day + self.ahead[person], self.setup.entropy(person, day))
+            for person in self.agents
         )
         self._on = [person for person in self.agents if not off[person]]
         return self.bus.start_day(day, off) // self.rules.address_slots
@@ -89,6 +94,8 @@ class PhonesEngine(Engine):
             if person in self.agents:
                 own[person].append(Result(day, outcome, tuple(likelihood.tolist())))
         await self._run((person, Agent.observe, theirs) for person, theirs in own.items())
+        for person, day in self.positives_to_prove(results):
+            await self._run([(person, Agent.prove, day, self._laboratory.sign)] * (person in self.agents))
 
     async def exchange(self, rounds: range) -> None:
         agents = self.agents
@@ -110,9 +117,16 @@ class PhonesEngine(Engine):
         meetings = encounters(self.people, contacts.first, contacts.second)
         measured, starts = strengths.ravel()[meetings.contact], meetings.starts.tolist()
         present = [person for person in self._on if starts[person] < starts[person + 1]]
-        await self._run(
-            (person, Agent.meet, measured[starts[person] : starts[person + 1]].tolist()) for person in present
-        )
+        initiates = first_initiates(contacts, self.today)[meetings.contact >> 1] != meetings.contact % 2
+
+        def opening(person: int) -> tuple[Any, ...]:
+            own = slice(starts[person], starts[person + 1])
+            job = (person, Agent.meet, measured[own].tolist())
+            if self.rules.version == 1:
+                return job
+            return *job, self.setup.entropy(person, self.today, b"meetings"), initiates[own].tolist()
+
+        await self._run(map(opening, present))
         for _ in range(_MEETING_TURNS):
             if not self.bus.carry_near(meetings):
                 break
@@ -145,7 +159,7 @@ class PhonesEngine(Engine):
 
     def save(self) -> State:
         state: State = {"tick": np.array(self.bus.tick)}
-        for name, held in self.bus.held.items():
+        for name, held in (self.bus.held | {"stored": self.bus.stored}).items():
             state |= self._gathered(name, held)
         return state
 
@@ -171,11 +185,15 @@ class PhonesEngine(Engine):
 
         self.today, self.bus.tick = day, int(state["tick"])
         self.bus.held = {name: local(name) for name in HELD}
+        if self.rules.keeps_mail:
+            self.bus.stored = local("stored")
         for block in range(int(state["blocks"])):
             self._flash |= _as_saves(local(f"flash.{block}"))
             for person, data in _as_saves(local(f"phones.{block}")).items():
                 agent = self.agents[person]
-                agent.phone = self._host_of(person).restore(agent.phone, data, day + 1, -1)
+                agent.phone = self._host_of(person).restore(
+                    agent.phone, data, day + 1 + self.ahead[person], -1
+                )
 
     def _gathered(self, name: str, local: Parcels) -> State:
         whole = Parcels.joined(self.setup.ranks.gather(local))
@@ -191,7 +209,8 @@ class PhonesEngine(Engine):
         )
         for person in people[killed].tolist():
             agent = self.agents[person]
-            agent.phone = self._host_of(person).restore(agent.phone, self._flash[person], self.today, -1)
+            day = self.today + self.ahead[person]
+            agent.phone = self._host_of(person).restore(agent.phone, self._flash[person], day, -1)
 
     def _save(self, person: int) -> bytes:
         return self._host_of(person).save(self.agents[person].phone)

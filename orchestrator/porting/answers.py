@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ...protocol._v1.keys import ADDRESS_BYTES
+from ...protocol._v2.proofs import PROOF_BYTES
 from ...protocol._versions import frame_lengths
 from ...protocol.rules import Rules
 
@@ -52,6 +53,11 @@ def unmet(request: dict[str, Any], value: Any, rules: Rules, today: int, encount
                 )
             ):
                 return f"up to {most} of [encounter below {encounters}, bin of 1 to {_longest(rules)} bytes]"
+        case "proof_request":
+            if not (
+                _is_list(value, rules.proof_links) and all(type(x) is bytes and len(x) == 16 for x in value)
+            ):
+                return f"{rules.proof_links} bins of 16 bytes"
         case "save":
             if type(value) is not bytes or not value:
                 return "a bin that is not empty"
@@ -73,7 +79,7 @@ def _unmet_reading(value: Any, rules: Rules) -> str | None:
 
 
 def _longest(rules: Rules) -> int:
-    return max(frame_lengths(rules)[-1], _LEAST_FRAME_LIMIT)
+    return max(frame_lengths(rules)[-1] + PROOF_BYTES, _LEAST_FRAME_LIMIT)
 
 
 def _is_list(value: Any, length: int) -> bool:

@@ -13,7 +13,7 @@ from ...device.phone import Result
 from ...protocol._arrays import Floats
 from ...protocol._assessment import Assessment
 from ...protocol._book import NEGATIVE, NEGATIVE_SWAB
-from ...protocol.rules import VERSION, Rules
+from ...protocol.rules import Rules
 from ...scenarios.errors import InputError
 from . import answers
 from .program import Program, ProgramFault
@@ -59,7 +59,11 @@ class ExternalHost:
     def configure(self, rules: Rules) -> None:
         """Discards all phones."""
         self._rules, self._phones = rules, 0
-        self.request({"op": "configure", "version": VERSION, "rules": rules.as_map()}, None)
+        self.request({"op": "configure", "version": rules.version, "rules": rules.as_map()}, None)
+
+    @property
+    def version(self) -> int:
+        return self._rules.version if self._rules else 1
 
     def create(self) -> "ExternalPhone":
         phone = ExternalPhone(self, self._phones)
@@ -135,8 +139,9 @@ class ExternalPhone:
 
     def observe(self, results: Sequence[Result]) -> None:
         """Version 1 has no outcome for a negative swab. Outside mean field, its likelihoods say it all."""
+        swab = NEGATIVE if self._host.version == 1 else NEGATIVE_SWAB
         known = [
-            [day, NEGATIVE if outcome == NEGATIVE_SWAB else outcome, list(chances)]
+            [day, swab if outcome == NEGATIVE_SWAB else outcome, list(chances)]
             for day, outcome, chances in results
         ]
         self.ask("observe", results=known)
@@ -157,8 +162,17 @@ class ExternalPhone:
     def marginals(self) -> Floats:
         return np.array(self.ask("marginals"), float)
 
-    def meet(self, strengths: list[float]) -> list[tuple[int, bytes]]:
-        return [(int(number), frame) for number, frame in self.ask("meet", strengths=strengths)]
+    def proof_request(self, test_day: int) -> list[bytes]:
+        return self.ask("proof_request", day=test_day)
+
+    def take_proofs(self, test_day: int, signatures: Sequence[bytes]) -> None:
+        self.ask("take_proofs", day=test_day, signatures=list(signatures))
+
+    def meet(
+        self, strengths: list[float], entropy: bytes = b"", initiates: Sequence[bool] = ()
+    ) -> list[tuple[int, bytes]]:
+        more = {"entropy": entropy, "initiates": list(initiates)} if self._host.version > 1 else {}
+        return [(int(number), frame) for number, frame in self.ask("meet", strengths=strengths, **more)]
 
     def converse(self, arrived: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
         return [(int(number), frame) for number, frame in self.ask("converse", frames=arrived)]

@@ -11,7 +11,8 @@ from typing import Any
 from ...device import state
 from ...device.phone import Phone, Result
 from ...protocol._reference.phone import Phone as _ReferencePhone
-from ...protocol.rules import VERSION, Rules
+from ...protocol._versions import VERSIONS
+from ...protocol.rules import Rules
 from . import pipe
 
 _CALLER_MISTAKES = (ValueError, TypeError, KeyError, IndexError, OverflowError)
@@ -34,7 +35,14 @@ def perform(phone: Phone, request: dict[str, Any]) -> Any:
         case "marginals":
             return phone.marginals().tolist()
         case "meet":
-            return [list(item) for item in phone.meet(_given(request, "strengths", list))]
+            more = (("entropy", bytes), ("initiates", list)) * (phone.rules.version > 1)
+            given = [_given(request, *each) for each in (("strengths", list), *more)]
+            return [list(item) for item in phone.meet(*given)]
+        case "proof_request":
+            return phone.proof_request(_given(request, "day", int))
+        case "take_proofs":
+            signatures = [_bin(signature) for signature in _given(request, "signatures", list)]
+            return phone.take_proofs(_given(request, "day", int), signatures)
         case "converse":
             arrived = [(number, _bin(frame)) for number, frame in _given(request, "frames", list)]
             return [list(item) for item in phone.converse(arrived)]
@@ -80,10 +88,10 @@ class Server:
 
     def _configure(self, request: dict[str, Any]) -> None:
         self.rules, self.phones = None, {}
-        if request.get("version") != VERSION:
-            raise ValueError(f"unsupported version: this program speaks version {VERSION}")
+        if (version := request.get("version")) not in list(VERSIONS):
+            raise ValueError(f"unsupported version: this program speaks {' and '.join(map(str, VERSIONS))}")
         try:
-            rules = Rules.from_map(_given(request, "rules", dict))
+            rules = Rules.from_map(_given(request, "rules", dict) | {"version": version})
             self._create(rules)
         except _CALLER_MISTAKES as error:
             raise ValueError(f"unsupported rules: {error}") from error

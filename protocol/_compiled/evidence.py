@@ -18,8 +18,6 @@ from .hearing import CERTAIN, heard
 from .jit import helper, kernel, small
 from .settings import INFECTIOUSNESS, ONSET, REPORTED, SURVIVAL, TABLE_DAYS
 
-_UNRELATED_SYMPTOMS = 1e-6
-
 
 @kernel
 def observe(book: ContactBook, rules: Record, today: int, results: Records) -> None:
@@ -50,7 +48,7 @@ def onset_factor(person: Record, rules: Record, tables: Floats, infection_day: i
     """The likelihood of a report of symptoms, or of silence, relative to that if never infected."""
     if person.onset_day != NEVER:
         age = person.onset_day - infection_day
-        return 1 + tables[ONSET, age] / _UNRELATED_SYMPTOMS if 0 < age < TABLE_DAYS else 1.0
+        return 1 + tables[ONSET, age] / rules.unrelated_symptoms if 0 < age < TABLE_DAYS else 1.0
     newest = today - 1 - infection_day
     unheard = min(max(rules.reports_from - 1 - infection_day, 0), newest)
     return max(1 - (tables[REPORTED, newest] - tables[REPORTED, unheard]), FLOOR)

@@ -16,7 +16,7 @@ from .evidence import slide as slide
 from .hearing import strongest_push
 from .jit import helper, kernel
 from .rounds import ASSESS, Round, When, begin, conclude, lie, takes_part
-from .scratch import Scratch
+from .scratch import Scratch, allocate
 
 
 @kernel
@@ -44,6 +44,8 @@ def _update(now: Round, noise: Floats, marginals: Floats) -> None:
         elif len(marginals):
             bp_scores.write_marginals(never, span, scratch, marginals[index])
         conclude(now, person, risk, score)
+        if rules.noise_scale:
+            person.residual = 0.0  # from the rounds' exact risk, it would give the noise away
 
 
 @helper
@@ -72,6 +74,22 @@ def gather_pressure(
             escape[slot] = min(max(noisy, least[slot]), most[slot])
         scratch.outside[slot + 1] = rules.self_infection + (1 - rules.self_infection) * (1 - escape[slot])
         escape[slot] = 1.0
+
+
+@kernel
+def blur_first_day(book: ContactBook, rules: Record, noise: Floats) -> None:
+    """Before the fold, replace the first day's messages by ones that give its noisy chance of infection."""
+    scratch = allocate(rules.window, 0, 0, False)
+    for index in range(len(book.people)):
+        person = book.people[index]
+        gather_pressure(book, person, rules, rules.window, noise[index * rules.window :], scratch)
+        escape = (1 - scratch.outside[1]) / (1 - rules.self_infection) if rules.self_infection < 1 else 1.0
+        start, end = days_of(book, person)
+        for entry in range(start, end):
+            day = book.days[entry]
+            if day.slot == 0 and (most := strongest_push(day, rules)) > 0:
+                spared = min(max(escape, 1 - most), 1.0)
+                day.heard_push, escape = (1 - spared) / most, escape / spared
 
 
 @helper

@@ -2,6 +2,7 @@
 
 from .._arrays import Record
 from .._book import FLOOR
+from .._methods import WITH_PULL
 from .jit import small
 
 CERTAIN = 1 - 2.0**-40
@@ -34,6 +35,15 @@ def take(day: Record, push: float, pull: float, rules: Record) -> None:
     if rules.has_pull and not rules.on_change:
         push, pull = damped(day.heard_push, day.heard_pull, push, pull, rules)
     day.heard_push, day.heard_pull = push, pull
+
+
+@small
+def take_capped(day: Record, push: float, pull: float, proved: bool, rules: Record) -> None:
+    """`take`, believing only so much of a sender that should have proved a positive test and has not."""
+    if rules.proofs and not proved:
+        most = strongest_push(day, rules) if rules.effect == WITH_PULL else 1.0
+        push, pull = min(push, rules.unproved_push * most), min(pull, rules.unproved_pull)
+    take(day, push, pull, rules)
 
 
 @small

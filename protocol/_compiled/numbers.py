@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Bytes, Floats, Integers, Record
 from .._book import FULL, SILENT, ContactBook
 from . import bp_matrix
-from .hearing import take, take_acknowledgement, take_stamp
+from .hearing import take_acknowledgement, take_capped, take_stamp
 from .jit import helper, kernel
 from .sending import nearest_code, push_code
 from .settings import BYTES_SENT, BYTES_USED, PULL_OF_CODE, PUSH_OF_CODE
@@ -13,6 +13,8 @@ from .settings import BYTES_SENT, BYTES_USED, PULL_OF_CODE, PUSH_OF_CODE
 _LARGEST_PULL = 1e61
 ARRIVAL_FIELDS = 4
 """What `take_messages` is told of each message: its link, stamp, acknowledgement and length of numbers."""
+PROVED = 1 << 40
+"""Is added to the acknowledgement of a message that proves a positive test."""
 
 
 @kernel
@@ -87,7 +89,8 @@ def take_messages(
         if not _read_numbers(data, at, doubles, count, rules, tables, pushes, pulls):
             continue
         accepted += 1
-        take_acknowledgement(link, arrivals[row + 2])
+        proved = arrivals[row + 2] >= PROVED
+        take_acknowledgement(link, arrivals[row + 2] % PROVED)
         take_stamp(book.people[0], link, stamp, count > 0, rules)
         # The sender may know of days that this phone does not, or miss some: match them by date.
         newest, entry, end = (
@@ -99,7 +102,7 @@ def take_messages(
             while entry < end and book.days[entry].slot < newest - ages[position]:
                 entry += 1
             if entry < end and book.days[entry].slot == newest - ages[position]:
-                take(book.days[entry], pushes[position], pulls[position], rules)
+                take_capped(book.days[entry], pushes[position], pulls[position], proved, rules)
     return accepted
 
 

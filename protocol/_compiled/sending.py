@@ -1,5 +1,7 @@
 """Between a fresh message and the wire: whether it is worth sending, and how it is rounded."""
 
+import math
+
 from .._arrays import Floats, Record
 from .._book import BARE, FULL, SILENT, ContactBook
 from .._methods import AS_IT_IS, TIMES_STRENGTH, TIMES_STRONGEST
@@ -8,6 +10,11 @@ from .hearing import damped, heard, strongest_push
 from .jit import helper, small
 from .scratch import Scratch
 from .settings import PULL_OF_CODE, PUSH_OF_CODE
+
+_WAITS, _OWES, _IDLE, _ABSENT, _SCHEDULED = -100.0, -200.0, -300.0, -400.0, -500.0
+"""A link's claim to one of a round's frames, unless it has news: then it is its effect's power of two, so
+that a last bit cannot change the order."""
+_NEGLIGIBLE = 2.0**-20
 
 
 @small
@@ -43,15 +50,19 @@ def _effect(day: Record, push: float, pull: float, rules: Record) -> float:
 
 
 @small
-def _tell_if_changed(
-    book: ContactBook, link: Record, origin: int, rules: Record, tables: Floats, scratch: Scratch
-) -> bool:
+def _link_effect(book: ContactBook, link: Record, origin: int, rules: Record, scratch: Scratch) -> float:
     effect = 0.0
     for entry in range(link.first, link.first + link.count):
         at = entry - origin
         effect += _effect(book.days[entry], scratch.fresh_push[at], scratch.fresh_pull[at], rules)
-    if effect <= rules.threshold:
-        return False
+    return effect
+
+
+@small
+def _round_off(
+    book: ContactBook, link: Record, origin: int, rules: Record, tables: Floats, scratch: Scratch, tell: bool
+) -> bool:
+    """Whether the fresh numbers' codes differ from what the link was told. With `tell`, they replace it."""
     changed = False
     for entry in range(link.first, link.first + link.count):
         day, push, pull = book.days[entry], scratch.fresh_push[entry - origin], 1.0
@@ -60,8 +71,58 @@ def _tell_if_changed(
             pull = tables[PULL_OF_CODE, nearest_code(tables, PULL_OF_CODE, 256, pull)]
         push = tables[PUSH_OF_CODE, push_code(tables, rules, push)]
         changed |= push != day.told_push or pull != day.told_pull
-        day.told_push, day.told_pull = push, pull
+        if tell:
+            day.told_push, day.told_pull = push, pull
     return changed
+
+
+@small
+def _has_news(
+    book: ContactBook, link: Record, origin: int, rules: Record, tables: Floats, scratch: Scratch, tell: bool
+) -> bool:
+    worth_it = _link_effect(book, link, origin, rules, scratch) > rules.threshold
+    return worth_it and _round_off(book, link, origin, rules, tables, scratch, tell)
+
+
+@small
+def _out_of_range(book: ContactBook, link: Record, rules: Record, today: int) -> bool:
+    return rules.near_only and book.days[link.first + link.count - 1].slot != min(today, rules.window) - 1
+
+
+@helper
+def _schedule(
+    book: ContactBook, person: Record, rules: Record, tables: Floats, today: int, turn: int, scratch: Scratch
+) -> None:
+    """Give the round's `cover_posts` frames to the links with the largest effects, then to those that wait
+    for or owe an answer, and the rest to all links in turn, pretend ones included.
+    """
+    origin, _ = days_of(book, person)
+    claims, left = scratch.never_sent, rules.cover_posts  # the messages are made, so this is free
+    for place in range(person.link_count):
+        link = book.links[person.first_link + place]
+        claims[place] = _WAITS if link.unacknowledged else _OWES if link.owes else _IDLE
+        if _out_of_range(book, link, rules, today):
+            claims[place] = _ABSENT
+        elif not rules.on_change or (
+            scratch.wanted[place] and _has_news(book, link, origin, rules, tables, scratch, False)
+        ):
+            effect = _link_effect(book, link, origin, rules, scratch)
+            claims[place] = math.frexp(effect)[1] if effect > _NEGLIGIBLE else claims[place]
+    while left and person.link_count:
+        best = 0
+        for place in range(person.link_count):
+            best = place if claims[place] > claims[best] else best
+        if claims[best] <= _IDLE:
+            break
+        claims[best], left = _SCHEDULED, left - 1
+    places = max(person.link_count, rules.cover_links)
+    period = -(-places // rules.cover_posts)
+    for phase in range(period):
+        for place in range((turn + phase) % period, places, period):
+            if left and place >= person.link_count:
+                left -= 1
+            elif left and claims[place] == _IDLE:
+                claims[place], left = _SCHEDULED, left - 1
 
 
 @small
@@ -98,16 +159,20 @@ def choose_messages(
 ) -> None:
     """Decide what each link sends this round, and update what it has been told."""
     origin, _ = days_of(book, person)
-    stamp, yesterday = stamp_of(today, round_number), min(today, rules.window) - 1
+    stamp = stamp_of(today, round_number)
+    if rules.cover_posts:
+        _schedule(book, person, rules, tables, today, today + round_number, scratch)
     person.awake, person.spoke = not rules.on_change, False
     for place in range(person.link_count):
         link = book.links[person.first_link + place]
         link.sending = SILENT
-        if rules.near_only and book.days[link.first + link.count - 1].slot != yesterday:
+        if _out_of_range(book, link, rules, today) or (
+            rules.cover_posts and scratch.never_sent[place] != _SCHEDULED
+        ):
             continue
         if not rules.on_change:
             full = _tell(book, link, origin, rules, tables, round_number, scratch)
-        elif scratch.wanted[place] and _tell_if_changed(book, link, origin, rules, tables, scratch):
+        elif scratch.wanted[place] and _has_news(book, link, origin, rules, tables, scratch, True):
             full, link.changed, link.unacknowledged = True, stamp, rules.acknowledge
         else:
             # An answer takes two rounds. Until one comes, no message goes without the numbers.

@@ -21,7 +21,8 @@ INFECTIOUSNESS_BACKWARD, SURVIVAL_BACKWARD, RECOVERY_BACKWARD = range(4, 7)
 PUSH_OF_CODE, PULL_OF_CODE, BYTES_USED, BYTES_SENT = range(7, 11)
 """The last two are of a message's numbers, by its count of days: without and with padding."""
 _AS_THEY_ARE = """threshold damping clip relay_limit seed_probability self_infection strength_scale recovery
-    noise_scale kind window reports_from tau delta mask_bytes on_change day_by_day acknowledge cover"""
+    noise_scale kind window reports_from tau delta mask_bytes on_change day_by_day acknowledge cover
+    cover_posts cover_links unproved_pull unrelated_symptoms"""
 
 
 def record_of(rules: "Rules") -> Record:
@@ -30,6 +31,8 @@ def record_of(rules: "Rules") -> Record:
         **{name: getattr(rules.form, name) for name in ("bits", "has_pull", "matrix")},
         **{name: getattr(rules.inference, name) for name in ("effect", "has_posterior", "push_is_share")},
         "largest_push": rules.form.largest_push(rules.window),
+        "proofs": bool(rules.laboratory),
+        "unproved_push": 0.0 if rules.inference.only_positives else rules.unproved_push,
         "peak": float(rules.tables[INFECTIOUSNESS, 1:].max()),
         "noise_low": rules.noise_clip[0],
         "noise_high": rules.noise_clip[1],

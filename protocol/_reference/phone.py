@@ -34,6 +34,8 @@ class Phone:
     def __init__(self, rules: Rules) -> None:
         if (rules.method, rules.messages) not in METHODS:
             raise ValueError(f"the reference phone has no {rules.method} with {rules.messages} messages")
+        if rules.version > 1:
+            raise ValueError("the reference phone speaks version 1")
         self.rules, self.method = rules, METHODS[rules.method, rules.messages]
         self.known = Knowledge(rules)
         self.version = Version1(rules, messages.longest(rules, self.method.form))

@@ -1,10 +1,14 @@
 """One phone's side of its links under version 1; see `_versions.Channels`."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Integers
 from .._message import payload_lengths
 from ..rules import Rules
 from . import keys, meeting
@@ -20,14 +24,22 @@ _IDENTITY = [item.name for item in fields(Identity)]
 class Channels:
     __slots__ = ("cover_key", "decoys", "identity", "keyring", "meetings", "rules", "today")
     envelope_bytes: ClassVar[int] = ENVELOPE_BYTES
-    saved_names: ClassVar[tuple[str, ...]] = ("cover_key", "decoys", *_KEYRING, *_IDENTITY)
-    meeting_frames = staticmethod(meeting.meeting_frames)
+    days_heard: ClassVar[int] = 1
     explain_meeting_frame = staticmethod(meeting.explain_meeting_frame)
 
     def __init__(self, rules: Rules) -> None:
         self.rules, self.today, self.cover_key, self.decoys = rules, -1, b"", b""
         self.keyring, self.identity = Keyring(rules.address_slots), Identity()
         self.meetings: Meetings | None = None
+
+    @staticmethod
+    def meeting_kinds(rules: Rules, recognised: NDArray[np.bool_], initiator_links: Integers) -> Integers:
+        return (recognised & rules.recognition).astype(np.int64)
+
+    @staticmethod
+    def meeting_lengths(rules: Rules, kind: int) -> tuple[list[int], list[int]]:
+        lengths = meeting.meeting_frames(rules, bool(kind))
+        return lengths, lengths
 
     def next_day(self, today: int, kept: list[int], entropy: bytes) -> None:
         self.today, self.meetings = today, None
@@ -89,7 +101,9 @@ class Channels:
         key = (ring.send_keys + ring.receive_keys)[32 * link : 32 * link + 32]
         return self._sealer().open(nonce_prefix(self.today), key, frame) if link >= 0 else None
 
-    def meet(self, strengths: list[float]) -> list[tuple[int, bytes]]:
+    def meet(
+        self, strengths: list[float], entropy: bytes, initiates: Sequence[bool]
+    ) -> list[tuple[int, bytes]]:
         self.meetings = Meetings(self.identity, self.keyring, self.today, strengths)
         return self.meetings.opening()
 
@@ -109,12 +123,30 @@ class Channels:
                 met.append((encounter.known_link, encounter.strength))
         return met
 
+    def proof_request(self, test_day: int) -> list[bytes]:
+        raise ValueError("version 1 has no proofs")
+
+    def take_proofs(self, test_day: int, signatures: Sequence[bytes]) -> None:
+        self.proof_request(test_day)
+
+    def proof(self, place: int) -> bytes:
+        return b""
+
+    def shown_proof(self) -> bytes:
+        return b""
+
+    def check_proof(self, place: int, proof: bytes) -> bool:
+        return False
+
     def save(self) -> dict[str, bytes]:
         own = {"cover_key": self.cover_key, "decoys": self.decoys}
         own |= {name: getattr(self.keyring, name) for name in _KEYRING}
         return own | {name: getattr(self.identity, name) for name in _IDENTITY}
 
-    def restore(self, saved: Mapping[str, bytes], today: int, links: int, has_met: bool) -> bool:
+    def load(self, saved: Mapping[str, Any], today: int, links: int, has_met: bool) -> None:
+        for name in self.save():
+            if type(saved.get(name)) is not bytes:
+                raise ValueError(f"its {name} is missing")
         rules, self.today, self.cover_key, self.decoys = (
             self.rules,
             today,
@@ -145,7 +177,8 @@ class Channels:
             (self.decoys, width * max(rules.cover_links - derived, 0) * (started and rules.cover)),
         ]
         complete = derived == links or has_met
-        return old <= derived <= links and complete and all(len(value) == length for value, length in lengths)
+        if not (old <= derived <= links and complete and all(len(value) == size for value, size in lengths)):
+            raise ValueError("its keys do not match its links")
 
     def _sealer(self) -> Sealer:
         return Sealer(ENVELOPE_BYTES + payload_lengths(self.rules)[-1])

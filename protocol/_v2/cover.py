@@ -21,3 +21,9 @@ def next_day(older: bytes, cover_links: int, links: int, new_links: int, day_key
         for start in range(0, len(older), LINK_BYTES)
     ]
     return b"".join(moved) + drawn[len(older) :]
+
+
+def pretend_turns(links: int, cover_links: int, posts: int, turn: int) -> list[int]:
+    """The pretend links, in the order in which they fill a round. Real links take turns among them."""
+    period = -(-cover_links // posts)
+    return sorted(range(links, cover_links), key=lambda place: (place - turn) % period)

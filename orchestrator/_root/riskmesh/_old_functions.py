@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from riskmesh.protocol import _methods, _operations
+from riskmesh.protocol._message import Sender
 from riskmesh.protocol._v1 import channels
 
 TRACING, MEAN_FIELD, BELIEF, FACTORISED, CUSTOM = range(5)
@@ -58,9 +59,11 @@ def _channels(rules: Any, keyring: Any, today: int) -> Any:
 def outgoing(
     book: Any, rules: Any, keyring: Any, today: int, round_number: int, matrices: Any
 ) -> list[bytes]:
-    payloads = _operations.write_payloads(book, rules, today, round_number, matrices)
+    payloads = _operations.write_payloads(Sender(rules, book, today, lambda _: b""), round_number, matrices)
     return _channels(rules, keyring, today).seal(round_number, payloads)
 
 
 def incoming(book: Any, rules: Any, keyring: Any, today: int, frames: list[bytes]) -> int:
-    return _operations.take_payloads(book, rules, today, _channels(rules, keyring, today).open(frames))
+    return _operations.take_payloads(
+        book, rules, today, _channels(rules, keyring, today).open(frames), lambda *_: False
+    )
