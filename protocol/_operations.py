@@ -19,7 +19,8 @@ ONE_PERSON = (0, 1)
 
 
 def empty_book(rules: Rules, people: int) -> ContactBook:
-    persons, notes = np.zeros(people, PERSON), np.tile(rules.inference.first_notes(rules), (people, 1))
+    persons, first_notes = np.zeros(people, PERSON), rules.inference.first_notes(rules)
+    notes = np.repeat(first_notes[None], people, axis=0)
     persons["onset_day"] = persons["positive_day"] = NEVER
     return ContactBook(persons, notes, np.zeros(0, LINK), np.zeros(0, DAY))
 

@@ -123,7 +123,7 @@ def _bundled() -> dict[str, Scenario]:
 
 def _people_recorded(scenario: Scenario) -> int | None:
     try:
-        return len(read_contacts(scenario.world.file, scenario.world).ids)
+        return len(read_contacts(scenario.world.file, scenario.world, format=scenario.format).ids)
     except InputError:
         return None  # the run refuses this file, and says why
 

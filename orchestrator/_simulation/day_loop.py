@@ -55,6 +55,7 @@ class Simulation:
         """The protocol version is the newest that the program `external` speaks too."""
         self.ranks, self.world = ranks or Ranks(), world or build_world(scenario)
         people = self.world.people
+        self._unsettled = None if external or scenario.protocol.version != "auto" else scenario
         scenario = with_version(scenario, self.world.disease, people, external)
         self.scenario = scenario.model_copy(
             update={"world": scenario.world.model_copy(update={"people": people})}
@@ -82,6 +83,8 @@ class Simulation:
         if self.rules is None:
             yield
             return
+        if self._unsettled and external and not self.daily:  # built before the program was named
+            self.__init__(self._unsettled, self.ranks, self.world, external)
         network = self.scenario.network.model_dump(include=set(Faults.__dataclass_fields__))
         faults = Faults(seed=self.scenario.seed, **network)
         setup = Setup(

@@ -40,8 +40,8 @@ def with_version(scenario: Scenario, disease: Disease, people: int, external: Se
                     raise InputError(f"{refusal}; and {error}") from None
         if version == 1 and (scenario.policy.strategy, scenario.policy.test_kind) == ("mf", "swab"):
             raise InputError(
-                'in version 1, a port\'s mean field takes a negative result for "never infected", which a swab '
-                'does not say; set policy.test_kind = "state"'
+                'in version 1, a port\'s mean field takes a negative result for "never infected", which a '
+                'swab does not say; set policy.test_kind = "state"'
             )
     return with_overrides(scenario, {"protocol.version": version})
 

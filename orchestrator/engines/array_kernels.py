@@ -131,8 +131,10 @@ def keep_mail(
     loss: float,
     proof_days: Integers,
 ) -> tuple[Integers, Floats]:
-    """This round's messages to phones that are off. A row of (receiver, the receiver's tag for the link, stamp,
-    proof's day, days) for each, and one of (day, push, pull) for each of their days.
+    """This round's messages to phones that are off.
+
+    A row of (receiver, its tag for the link, stamp, proof's day, days) for each, and a row of (day, push,
+    pull) for each of their days.
     """
     heads, numbers = [], []
     for sender in range(len(book.people)):

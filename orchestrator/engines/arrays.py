@@ -53,10 +53,8 @@ class ArraysEngine(Engine):
             links += self._decoys
         for kept in self._kept:
             expired, gone = array_kernels.deliver_kept(self.book, rules.record, self.today, *kept)
-            # With cover, a link that has gone lives on as a pretend one, whose mail is dropped uncounted.
-            self.meter.fates.update(
-                lost=expired, delivered=len(kept[0]) - expired, rejected=gone * (not rules.cover)
-            )
+            # Phones may count fewer as rejected with cover, where a link can live on as a pretend one.
+            self.meter.fates.update(lost=expired, delivered=len(kept[0]) - expired, rejected=gone)
         self._kept = []
         return links * channels_of(rules).days_heard
 

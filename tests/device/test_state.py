@@ -63,7 +63,7 @@ def test_every_cut_and_every_flipped_byte_is_refused():
 def test_a_save_of_another_format_rules_or_future_day_says_so():
     data = state.save(acquainted().players[0].phone)
     for rules, saved, day, complaint in [
-        (BP, state.checksummed(data[:4] + b"\2" + data[5:-16]), 3, "format 2"),
+        (BP, state.checksummed(data[:4] + b"\3" + data[5:-16]), 3, "format 3"),
         (rules_for("bp", "compact", window=5), data, 3, "other rules"),
         (BP, data, 2, "from day 3"),
     ]:

@@ -9,7 +9,7 @@ from nacl import bindings
 from riskmesh.device import state
 from riskmesh.device.phone import Phone
 from riskmesh.orchestrator.porting import host
-from riskmesh.protocol._v1 import channels
+from riskmesh.protocol._compiled import numbers
 from riskmesh.protocol._v1.sealing import GREETING_ROUND, Sealer
 
 CAUSES = {}
@@ -70,7 +70,7 @@ def nonce_of_tomorrow():
 
 @mistake("day off by one")
 def mask_counts_from_today():
-    @around(channels.values, "write_messages")
+    @around(numbers, "write_messages")
     def _(write, *arguments):
         written, parts = write(*arguments)
         written[parts[:, 1]] <<= 1

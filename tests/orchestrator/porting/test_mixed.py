@@ -29,7 +29,7 @@ def simulate(settings, command=()):
     """Each day's risks and scores, and the summary."""
 
     async def run():
-        simulation, readings = Simulation(load_scenario("geometric", SMALL | settings)), []
+        simulation, readings = Simulation(load_scenario("geometric", SMALL | settings), external=command), []
         async with simulation.running(command):
             while not simulation.finished:
                 if today := (await simulation.step()).readings:

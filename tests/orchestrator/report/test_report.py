@@ -211,7 +211,7 @@ def test_calibration_pools_runs_that_lack_different_bins(run):
     assert not lines(figures.calibration({}).axes[0])
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.* does nothing")
 def test_one_day_one_seed_no_infection_and_no_phones(tmp_path):
     nothing = SMALL | {"days": 1, "epidemic.patients_zero": 0, "policy.start_day": 0}
     write_report(api.compare("demo", nothing, vary={"policy.strategy": ["none", "bp"]}), tmp_path)

@@ -1,8 +1,7 @@
 """Test results land on the right person and day."""
 
-from pathlib import Path
-
 import pytest
+from support import DATA
 
 from riskmesh.scenarios.errors import InputError
 from riskmesh.scenarios.tables.contacts import read_contacts
@@ -156,7 +155,7 @@ def test_doubtful_results_are_refused(read, words, message):
 
 
 def test_the_reported_letters():
-    faults = Path(__file__).parent / "data" / "faults"
+    faults = DATA / "faults"
     with pytest.raises(InputError, match=r"line 3: 'I'.*inconclusive"):
         read_tests(faults / "letters.tests.csv", read_contacts(faults / "recovered.csv"))
 

@@ -11,10 +11,10 @@ import sys
 import tarfile
 import zipfile
 from datetime import date, datetime, time, timedelta
-from pathlib import Path
 
 import polars as pl
 import pytest
+from support import DATA
 
 from riskmesh.scenarios.errors import InputError
 from riskmesh.scenarios.tables import limits
@@ -22,7 +22,7 @@ from riskmesh.scenarios.tables.contacts import read_contacts
 from riskmesh.scenarios.tables.options import RecordingOptions
 from riskmesh.scenarios.tables.results import read_tests
 
-FAULTS = Path(__file__).parent / "data" / "faults"
+FAULTS = DATA / "faults"
 TABLE, OTHER = b"t,i,j\n0,a,b\n", b"t,i,j\n0,c,d\n"
 CLUTTER = {"README.md": b"About", "LICENSE": b"CC0", "__MACOSX/x/._a.csv": b"\0", "x/.DS_Store": b"\0"}
 

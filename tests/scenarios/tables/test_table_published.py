@@ -1,12 +1,12 @@
 """Tables as studies publish them: clocks, sentinels, coarse times, long contacts and edge lists."""
 
 from datetime import UTC, date, datetime, timedelta
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from support import DATA
 
 from riskmesh.orchestrator.inference import infer_tables
 from riskmesh.scenarios.errors import InputError
@@ -14,7 +14,7 @@ from riskmesh.scenarios.tables.contacts import read_contacts
 from riskmesh.scenarios.tables.options import RecordingOptions
 from riskmesh.scenarios.tables.results import read_tests
 
-FAULTS = Path(__file__).parent / "data" / "faults"
+FAULTS = DATA / "faults"
 PARIS = {"timezone": "Europe/Paris"}
 HOUR = 3600
 
