@@ -25,6 +25,11 @@ from .services import Mailbox, Relay, log
 from .settings import Settings, SetupError
 
 
+class _Http(TCPServer):
+    async def _idle_timeout(self) -> None:
+        """hypercorn's timer would keep a connection, long after its client has gone, until it ran out."""
+
+
 class _Connections:
     def __init__(self, app: ASGIApp, context: ssl.SSLContext, settings: Settings) -> None:
         self._app, self._context, self._settings = app, context, settings
@@ -35,7 +40,6 @@ class _Connections:
             include_date_header=False,
             include_server_header=False,
             errorlog=None,
-            keep_alive_timeout=inf,
             keep_alive_max_requests=inf,
             max_app_queue_size=inf,  # a full queue would hang the refusal of a body that nobody reads
             h11_max_incomplete_size=8192,
@@ -79,7 +83,7 @@ class _Connections:
 
         secure = trio.SSLStream(stream, self._context, server_side=True, https_compatible=True)
         try:
-            await TCPServer(ASGIWrapper(cast(Any, app)), self._config, self._worker, cast(Any, {}), secure)
+            await _Http(ASGIWrapper(cast(Any, app)), self._config, self._worker, cast(Any, {}), secure)
         except Exception as error:
             log.debug("A connection ended with %s.", type(error).__name__)
         finally:

@@ -26,7 +26,9 @@ log = logging.getLogger("riskmesh.serve")
 
 async def _refuse(_: Request, error: Exception) -> Response:
     assert isinstance(error, RefusedError)
-    headers = {"retry-after": "1"} if error.status in (429, 503) else None
+    headers = {"connection": "close"}  # the rest of the body may be unread
+    if error.status in (429, 503):
+        headers["retry-after"] = "1"
     return PlainTextResponse(f"{error}\n", error.status, headers)
 
 
