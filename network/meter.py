@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from riskmesh._jit import compiled
 
 from . import framing
+from ._all_layers import sent_and_received
 from .pairs import PairTable, Phones
 
 COLUMNS = ("messages", "payload", "sealed", "on_air", "handshake", "polling", "airtime_us")
@@ -22,7 +23,13 @@ class Meter:
     """`today` is counted on every day. The totals, and the pairs, only from `first_day`."""
 
     def __init__(
-        self, phones: int, pairs: PairTable, envelope: int, packet_bytes: int, first_day: int
+        self,
+        phones: int,
+        pairs: PairTable,
+        envelope: int,
+        packet_bytes: int,
+        first_day: int,
+        gatt: bool = False,
     ) -> None:
         self.pairs, self._envelope, self._packet_bytes, self.first_day = (
             pairs,
@@ -37,7 +44,23 @@ class Meter:
         """For each row, the days on which its pair had a link."""
         self.all_pair_days = self.days = 0
         self.fates = Counter(dict.fromkeys(FATES, 0))
-        self._counting = False
+        self.events: Counter[str] | None = Counter()
+        """What `_all_layers` needs beside the columns; None after a checkpoint that lacks them."""
+        self.has_server = False
+        """Whether messages go over the internet."""
+        self._counting, self._gatt = False, gatt
+
+    def note(self, **events: int) -> None:
+        if self._counting and self.events is not None:
+            self.events.update(events)
+
+    def all_layers(self) -> dict[str, dict[str, float]] | None:
+        """See `_all_layers.sent_and_received`. Of the metered days, once the ranks' counts are added up."""
+        if self.events is None:
+            return None
+        totals = dict(zip(COLUMNS, self.by_phone.sum(axis=0).tolist(), strict=True))
+        arriving = min(self.fates["delivered"] / max(self.fates["sent"], 1), 1)
+        return sent_and_received(totals, self.events, arriving, self._packet_bytes, self.has_server)
 
     def start_day(self, day: int) -> None:
         self.today[:] = 0
@@ -55,6 +78,7 @@ class Meter:
     def meet(self, day: int, first: Phones, second: Phones) -> tuple[NDArray[np.bool_], NDArray[np.int32]]:
         """See `PairTable.meet`."""
         met = self.pairs.meet(day, first, second)
+        self.note(meetings=len(first))
         self.by_pair.resize((self.pairs.row_count, len(COLUMNS)), refcheck=False)
         self.pair_days.resize(self.pairs.row_count, refcheck=False)
         return met
@@ -63,7 +87,7 @@ class Meter:
         """A row of counts for a frame of each length, sent as MESSAGES, HANDSHAKE or POLLING."""
         sizes = np.atleast_1d(np.asarray(lengths, np.int64))
         cost = np.zeros((len(sizes), len(COLUMNS)), np.int64)
-        sent, cost[:, AIRTIME] = framing.on_air(sizes, self._packet_bytes)
+        sent, cost[:, AIRTIME] = framing.on_air(sizes, self._packet_bytes, self._gatt)
         if purpose == MESSAGES:
             cost[:, MESSAGES], cost[:, SEALED], cost[:, ON_AIR] = 1, sizes, sent
             cost[:, PAYLOAD] = np.maximum(sizes - self._envelope, 0)
@@ -109,6 +133,7 @@ class Meter:
 
     def count_polls(self, addresses: NDArray[np.integer], polls: int) -> None:
         """Each phone asks the mailbox for so many eight-byte addresses, `polls` times."""
+        self.note(polls=polls * int(np.count_nonzero(addresses)), polled=polls * int(addresses.sum()))
         self.count(np.arange(len(addresses)), None, 8 * addresses.astype(np.int64), polls, POLLING)
 
 

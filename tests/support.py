@@ -60,6 +60,13 @@ def outcome(summary):
     return {key: value for key, value in summary.items() if key not in varying}
 
 
+def covers(new, old):
+    """Whether a summary says all that an older one does. Keys may have been added at any depth."""
+    if isinstance(new, dict) and isinstance(old, dict):
+        return all(key in new and covers(new[key], value) for key, value in old.items())
+    return new == old
+
+
 def bp_rules(**changes):
     model = {"survival": (1.0, 1.0, 0.9, 0.8, 0.7), "seed_probability": 0.1, "self_infection": 0.01}
     return Rules(**{"method": "bp", "messages": "compact", "window": 4, **model, **changes})

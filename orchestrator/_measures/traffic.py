@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...network._all_layers import COMMON_EVENTS, OWN_EVENTS
+from ...network._deliveries import DELIVERIES
 from ...network.meter import COLUMNS, FATES, Counts, Meter
 from ...network.pairs import PairTable
 from ...network.ranks import Ranks
@@ -17,6 +19,7 @@ from ..engines.base import Mask, State
 from .statistics import spread
 
 BYTE_COLUMNS = ("payload", "sealed", "on_air", "handshake")
+_EVENTS = OWN_EVENTS + COMMON_EVENTS
 _PAIR_TABLE = ("keys", "last_met", "rows")
 
 
@@ -29,6 +32,7 @@ class _EarlyMeter(Meter):
         if day in self.better_days:
             self.by_phone[:] = self.by_pair[:] = self.pair_days[:] = 0
             self.days = self.all_pair_days = 0
+            self.events = Counter()
         self.first_day = day - self.days
         super().start_day(day)
 
@@ -42,8 +46,14 @@ def new_meter(scenario: Scenario, people: int, window: int) -> Meter:
     pairs = PairTable(window, stride=-(-people // scenario.output.pair_people))
     kind = _EarlyMeter if scenario.stop_when_over else Meter
     meter = kind(
-        people, pairs, VERSIONS[version_of(scenario)].envelope_bytes, scenario.network.packet_bytes, first_day
+        people,
+        pairs,
+        VERSIONS[version_of(scenario)].envelope_bytes,
+        scenario.network.packet_bytes,
+        first_day,
+        version_of(scenario) > 1,
     )
+    meter.has_server = DELIVERIES[scenario.network.delivery].has_server
     if isinstance(meter, _EarlyMeter):
         meter.better_days = (start, first_day)
     return meter
@@ -52,11 +62,15 @@ def new_meter(scenario: Scenario, people: int, window: int) -> Meter:
 def collect(meter: Meter, ranks: Ranks) -> None:
     """Move every rank's counts for pairs and messages to rank 0."""
     fates = np.array([meter.fates[fate] for fate in FATES])
-    for counts in fates, meter.by_pair:
+    events = np.array([(meter.events or Counter())[name] for name in OWN_EVENTS])
+    for counts in fates, events, meter.by_pair:
         ranks.add_up(counts)
         if ranks.rank:
             counts[:] = 0
     meter.fates = Counter(dict(zip(FATES, fates.tolist(), strict=True)))
+    if meter.events is not None:
+        for name, count in zip(OWN_EVENTS, events.tolist(), strict=True):
+            meter.events[name] = count
 
 
 def save(meter: Meter, ranks: Ranks) -> State:
@@ -66,6 +80,9 @@ def save(meter: Meter, ranks: Ranks) -> State:
         **{name: getattr(meter, name) for name in ("by_phone", "by_pair", "pair_days")},
         "fates": np.array([meter.fates[fate] for fate in FATES]),
         "days": np.array([meter.days, meter.all_pair_days]),
+        "events": np.array(
+            [meter.events[name] for name in _EVENTS] if meter.events is not None else [], np.int64
+        ),
     }
 
 
@@ -75,6 +92,9 @@ def restore(meter: Meter, ranks: Ranks, state: Mapping[str, NDArray[Any]]) -> No
             setattr(owner, name, state[name].copy())
     meter.pairs.row_count = len(meter.by_pair)
     meter.days, meter.all_pair_days = state["days"].tolist()
+    events = dict(zip(_EVENTS, state.get("events", np.zeros(0)).tolist(), strict=False))
+    kept = {name: count for name, count in events.items() if name in COMMON_EVENTS or not ranks.rank}
+    meter.events = Counter(kept) if events or not meter.days else None
     if ranks.rank:
         meter.by_pair[:] = 0
     else:
@@ -97,9 +117,20 @@ def summary(meter: Meter, users: Mask, window: int) -> dict[str, Any]:
 
     silent = not window or not users.any()  # with no phones, nothing is sent: that is known
 
-    def means(days: int) -> dict[str, float | None]:
+    layers = meter.all_layers()
+
+    def means(days: int, ends: int) -> dict[str, float | None]:
+        """A byte on Bluetooth has two `ends` among phones, and one for a pair."""
+        sums: dict[str, Any] = {name: totals[COLUMNS.index(name)] for name in BYTE_COLUMNS}
+        sums |= dict.fromkeys(("total", "bluetooth", "internet"))
+        if layers:
+            near, far = sum(layers["bluetooth"].values()) * ends / 2, sum(layers["internet"].values())
+            sums |= {"total": near + far, "bluetooth": near, "internet": far}
         unknown = 0.0 if silent else None
-        return {name: float(totals[COLUMNS.index(name)] / days) if days else unknown for name in BYTE_COLUMNS}
+        return {
+            name: float(value / days) if days and value is not None else unknown
+            for name, value in sums.items()
+        }
 
     def spreads(counts: Counts, chosen: Mask, days: Any, skip: str = "") -> dict[str, Any]:
         return {
@@ -109,14 +140,20 @@ def summary(meter: Meter, users: Mask, window: int) -> dict[str, Any]:
         }
 
     return {
-        "bytes_per_phone_day": means(phone_days),
-        "bytes_per_pair_day": means(meter.all_pair_days),
+        "bytes_per_phone_day": means(phone_days, 2),
+        "bytes_per_pair_day": means(meter.all_pair_days, 1),
         "days_averaged": [meter.first_day, meter.first_day + meter.days - 1] if meter.days else None,
         "messages": dict(meter.fates),
         "traffic": {
             "days": meter.days,
             "full_window": meter.first_day >= window,
             "share_of_pairs_listed": 1 / meter.pairs.stride,
+            "total_by_purpose": {
+                medium: {purpose: count / phone_days for purpose, count in counts.items()}
+                for medium, counts in layers.items()
+            }
+            if layers and phone_days
+            else None,
             "per_phone_day": spreads(meter.by_phone, users, max(meter.days, 1)),
             "per_pair_day": spreads(meter.by_pair, linked, meter.pair_days[linked], skip="polling"),
         },

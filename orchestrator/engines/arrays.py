@@ -86,6 +86,7 @@ class ArraysEngine(Engine):
         self._map(lambda start, end: array_kernels.find_twins(book, start, end, twins))
         for number in rounds:
             self._update(number)
+            self.meter.note(uploads=int(np.count_nonzero(book.people["spoke"])))
             sent = sum(
                 self._map(
                     lambda start, end: array_kernels.deliver_all(book, self.rules.record, start, end, twins)
@@ -105,6 +106,9 @@ class ArraysEngine(Engine):
         if rules.cover_posts:
             decoys = np.minimum(decoys, rules.cover_posts - array_kernels.links_sending(book))
         senders = np.flatnonzero(decoys)
+        self.meter.note(
+            uploads=int(np.count_nonzero(book.people["spoke"]) + (~book.people["spoke"][senders]).sum())
+        )
         self.meter.count(senders, None, np.full(len(senders), frame_lengths(rules)[0]), decoys[senders])
 
         def carry(acknowledging: bool) -> list[tuple[int, int]]:

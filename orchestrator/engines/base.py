@@ -39,7 +39,9 @@ class Setup:
     @classmethod
     def perfect(cls, rules: Rules, people: int) -> "Setup":
         """Everyone has an honest phone, and the network has no faults."""
-        meter = Meter(people, PairTable(rules.window, 1), channels_of(rules).envelope_bytes, 251, 0)
+        meter = Meter(
+            people, PairTable(rules.window, 1), channels_of(rules).envelope_bytes, 251, 0, rules.version > 1
+        )
         return cls(rules, np.ones(people, bool), np.zeros(people, bool), meter)
 
     def entropy(self, person: int, day: int, purpose: bytes = b"entropy") -> bytes:
@@ -83,11 +85,14 @@ class Engine(ABC):
         else:
             await self.observe(results)
             await self.exchange(rounds)
+        proofs = len(self.positives_to_prove(results))
+        self.meter.note(proofs=proofs, signed=proofs * self.rules.proof_links)
         self.delivery.count_upkeep(self.meter, addresses * ~off, len(rounds))
 
     def positives_to_prove(self, results: Records) -> list[tuple[int, int]]:
         """(person, day of the test), for those whom the laboratory will vouch for."""
         due = (results["outcome"] == POSITIVE) & (results["day"] >= self.today - self.rules.window)
+        due &= self.setup.users[results["person"]]
         return results[["person", "day"]][due].tolist() if self.rules.laboratory else []
 
     @abstractmethod

@@ -104,6 +104,7 @@ class PhonesEngine(Engine):
             await self._run(
                 (person, Agent.round, number) for person in self._on if mail[person] or agents[person].awake
             )
+            self.meter.note(uploads=len(self.bus.outbox))
             self.bus.carry()
 
     async def assess(self) -> Assessments:

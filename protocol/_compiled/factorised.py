@@ -85,9 +85,9 @@ def blur_first_day(book: ContactBook, rules: Record, noise: Floats) -> None:
         gather_pressure(book, person, rules, rules.window, noise[index * rules.window :], scratch)
         escape = (1 - scratch.outside[1]) / (1 - rules.self_infection) if rules.self_infection < 1 else 1.0
         start, end = days_of(book, person)
-        for entry in range(start, end):
-            day = book.days[entry]
-            if day.slot == 0 and (most := strongest_push(day, rules)) > 0:
+        for day in book.days[start:end]:
+            most = strongest_push(day, rules)
+            if day.slot == 0 and most > 0:
                 spared = min(max(escape, 1 - most), 1.0)
                 day.heard_push, escape = (1 - spared) / most, escape / spared
 

@@ -11,7 +11,7 @@ import time
 
 import numpy as np
 import pytest
-from support import COMMAND, DATA, FORMS, options, outcome, small_scenario
+from support import COMMAND, DATA, FORMS, covers, options, outcome, small_scenario
 
 from riskmesh.orchestrator import api
 from riskmesh.orchestrator._runs import running
@@ -204,7 +204,7 @@ def test_a_format_1_checkpoint_resumes(engine, tmp_path):
     stored = DATA / "format1"
     shutil.copytree(stored / f"unfinished-{engine}", tmp_path / "out")
     resumed = api.run(tmp_path / "out" / "scenario.toml", out=tmp_path / "out", resume=True)
-    assert outcome(resumed.summary).items() >= outcome(api.load_results(stored / "finished").summary).items()
+    assert covers(outcome(resumed.summary), outcome(api.load_results(stored / "finished").summary))
 
 
 def test_a_newer_format_is_refused(tmp_path):
