@@ -1,28 +1,36 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PORT := examples/typescript-phone
+PORT_TESTS := tests/orchestrator/porting/test_typescript.py
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile $(if $(CI),-c constraints.txt)
-SUITE := bin/python -m pytest -q -n 2 --ignore tests/orchestrator/porting/test_typescript.py
+PYTEST := -m pytest -q -n 2 --dist worksteal --ignore $(PORT_TESTS)
 
-.PHONY: demo test test-lowest test-port check benchmark
+.PHONY: demo rehearse test test-slow test-port test-lowest check benchmark
 
 demo: .venv/.has-base
 	$(BIN)/riskmesh compare demo --jobs 2
 
+rehearse: .venv/.has-rehearse
+	$(BIN)/riskmesh rehearse demo --set world.people=20 --set days=14
+
 test: .venv/.has-test
-	.venv/$(SUITE)
+	$(BIN)/python $(PYTEST) -m "not slow"
 
-test-lowest: .venv/.has-lowest
-	$(PYTHON) -m venv .venv/lowest
-	$(BIN)/uv pip compile --quiet --resolution lowest-direct pyproject.toml -o .venv/lowest/bounds.txt
-	$(BIN)/uv pip install --quiet --python .venv/lowest -c .venv/lowest/bounds.txt -e '.[test]'
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/kernels .venv/lowest/$(SUITE)
+test-slow: .venv/.has-all
+	$(BIN)/python $(PYTEST) -m slow
 
-test-port: .venv/.has-test
+test-port: .venv/.has-all
 	cd $(PORT) && npm ci --no-audit --no-fund && npm run build
-	RISKMESH_REQUIRE_PORT=1 $(BIN)/python -m pytest -q tests/orchestrator/porting/test_typescript.py
+	RISKMESH_REQUIRE_PORT=1 $(BIN)/python -m pytest -q -n 2 $(PORT_TESTS)
 
-check: .venv/.has-checks
+# The lower bounds of pyproject.toml, in an environment of their own.
+test-lowest: .venv/.has-all
+	$(PYTHON) -m venv --without-pip .venv/lowest
+	$(BIN)/uv pip compile --quiet --resolution lowest-direct --extra rehearse pyproject.toml -o .venv/lowest/bounds.txt
+	$(BIN)/uv pip install --quiet --python .venv/lowest -c .venv/lowest/bounds.txt -e '.[test,rehearse]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/kernels .venv/lowest/bin/python $(PYTEST) -m "not slow"
+
+check: .venv/.has-all
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
@@ -37,6 +45,10 @@ $(BIN)/python:
 .venv/.has-base: pyproject.toml | $(BIN)/python
 	$(INSTALL) -e .
 	touch $@
+
+.venv/.has-all: pyproject.toml | $(BIN)/python
+	$(INSTALL) -e '.[checks,covasim,mpi,notebook,rehearse,test]'
+	touch $@ .venv/.has-base .venv/.has-rehearse .venv/.has-test
 
 .venv/.has-%: pyproject.toml | $(BIN)/python
 	$(INSTALL) -e '.[$*]'
