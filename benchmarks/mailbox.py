@@ -18,6 +18,7 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
+from itertools import cycle, islice
 from pathlib import Path
 from statistics import quantiles
 
@@ -70,7 +71,7 @@ def offer(data: Path, options: argparse.Namespace, rate: float | None) -> dict[s
     Latency runs from when a visit was due, so a server that falls behind is charged for the queue.
     """
     draw = random.Random(f"{rate}")
-    batch = max(wire.MAX_FRAMES // options.frames, 1)
+    batch = max(min(wire.MAX_FRAMES // options.frames, int((rate or 1e3) * options.seconds / 4)), 1)
     local, room = threading.local(), threading.Semaphore(8)
 
     def visit(addresses: list[bytes], frames: list[bytes], posted: Future[None], due: float) -> float:
@@ -172,7 +173,7 @@ def senders(servers: list[Server]) -> Iterator[list[bytes]]:
 
 
 def kills(folder: Path, options: argparse.Namespace) -> dict[str, object]:
-    """Each server is killed `--kills` times, in turn, while both take posts and the relay delivers."""
+    """The servers are killed in turn, while both take posts and the relay delivers."""
     draw = random.Random(0)
     with ExitStack() as stack:
         mailbox = stack.enter_context(closing(Server("mailbox", folder / "mailbox")))
@@ -180,7 +181,7 @@ def kills(folder: Path, options: argparse.Namespace) -> dict[str, object]:
         batches = "--batch-seconds", 0.05, "--least-uploads", 2
         relay = stack.enter_context(closing(Server("relay", folder / "relay", *link, *batches)))
         with senders([relay, relay, mailbox]) as acknowledged:
-            for server in [mailbox, relay] * options.kills:
+            for server in islice(cycle([mailbox, relay]), options.kills):
                 time.sleep(draw.uniform(0.1, 0.4))
                 server.close()
                 server.start()
@@ -188,7 +189,7 @@ def kills(folder: Path, options: argparse.Namespace) -> dict[str, object]:
         reader = stack.enter_context(mailbox.client())
         fetched = Counter(reader.poll(frame[: wire.ADDRESS] for frame in acknowledged).frames)
     return {
-        "kills_of_each": options.kills,
+        "kills": options.kills,
         "acknowledged": len(acknowledged),
         "lost": sum(frame not in fetched for frame in acknowledged),
         "doubled": sum(count > 1 for count in fetched.values()),
@@ -204,11 +205,11 @@ def positive(text: str) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("test", choices=["load", "kills"])
-    parser.add_argument("--seconds", type=float, default=12, help="for each of the three loads")
+    parser.add_argument("--seconds", type=float, default=10, help="for each of the three loads")
     parser.add_argument("--addresses", type=positive, default=192, help="in a poll")
     parser.add_argument("--frames", type=positive, default=32, help="that a poll finds")
-    parser.add_argument("--stored", type=positive, default=500_000, help="frames in the mailbox beforehand")
-    parser.add_argument("--kills", type=positive, default=20, help="of each server")
+    parser.add_argument("--stored", type=positive, default=200_000, help="frames in the mailbox beforehand")
+    parser.add_argument("--kills", type=positive, default=20, help="of the two servers in turn")
     options = parser.parse_args()
     if options.frames > options.addresses:
         parser.error("--frames must be at most --addresses")

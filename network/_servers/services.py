@@ -68,7 +68,7 @@ class Mailbox:
         return Response(status_code=204)
 
     async def _poll(self, request: Request) -> Response:
-        letters, more = await self.store.run(self.store.fetch, wire.read_poll(await self._gate.body(request)))
+        letters, more = await self.store.read(wire.read_poll(await self._gate.body(request)))
         if not letters:
             return Response(status_code=204)
         body = wire.write_mail(letters, more)

@@ -26,6 +26,14 @@ def _digest(frame: bytes) -> bytes:
     return hashlib.blake2b(frame, digest_size=16).digest()
 
 
+async def _in_turn(turn: trio.CapacityLimiter, work: Callable[..., T], *arguments: object) -> T:
+    """Off the event loop, and one call at a time on each connection."""
+    try:
+        return await trio.to_thread.run_sync(work, *arguments, limiter=turn)
+    except sqlite3.OperationalError as error:
+        raise wire.RefusedError(507, f"the store failed: {error}") from error
+
+
 class Store:
     schema: str
 
@@ -33,8 +41,10 @@ class Store:
         self._keep = keep_seconds
         self._turn = trio.CapacityLimiter(1)
         try:
-            self._db = sqlite3.connect(path, timeout=1, check_same_thread=False)
-            self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+            # SQLite's lock works on every system, and ends with a killed process.
+            self._lock = sqlite3.connect(path.with_suffix(".lock"), timeout=1, check_same_thread=False)
+            self._lock.execute("BEGIN EXCLUSIVE")
+            self._db = sqlite3.connect(path, check_same_thread=False)
             found = self._one("PRAGMA user_version")
             if found > FORMAT:
                 raise SetupError(
@@ -51,14 +61,12 @@ class Store:
             raise SetupError(f"{path}: {problem}, or change --data") from error
 
     async def run(self, work: Callable[..., T], *arguments: object) -> T:
-        """Call one of the methods below off the event loop, one call at a time."""
-        try:
-            return await trio.to_thread.run_sync(work, *arguments, limiter=self._turn)
-        except sqlite3.OperationalError as error:
-            raise wire.RefusedError(507, f"the store failed: {error}") from error
+        """Call a method that uses the writing connection."""
+        return await _in_turn(self._turn, work, *arguments)
 
     def close(self) -> None:
         self._db.close()
+        self._lock.close()
 
     def _one(self, query: str) -> int:
         return self._db.execute(query).fetchone()[0]
@@ -79,6 +87,19 @@ class Mail(Store):
                              digest BLOB, rest BLOB, UNIQUE (address, number), UNIQUE (address, digest));
         CREATE INDEX by_age ON frames (stored);"""
 
+    def __init__(self, path: Path, keep_seconds: float, most_bytes: int) -> None:
+        super().__init__(path, keep_seconds, most_bytes)
+        self._reader = sqlite3.connect(path, check_same_thread=False)
+        self._reading = trio.CapacityLimiter(1)
+
+    def close(self) -> None:
+        self._reader.close()
+        super().close()
+
+    async def read(self, asked: Sequence[tuple[bytes, int]]) -> tuple[list[wire.Letter], bool]:
+        """`fetch`, which has its own connection so that polls need not wait for a batch to be written."""
+        return await _in_turn(self._reading, self.fetch, asked)
+
     def add(self, frames: Sequence[bytes]) -> None:
         now = int(time.time()) + 1
         with self._db:
@@ -95,7 +116,7 @@ class Mail(Store):
     def fetch(self, asked: Sequence[tuple[bytes, int]]) -> tuple[list[wire.Letter], bool]:
         """What follows each cursor, as far as one answer holds it, and whether there is more."""
         keys = [_key(address) for address, _ in asked]
-        newest = self._db.execute(
+        newest = self._reader.execute(
             "SELECT key, max(number) FROM json_each(?) CROSS JOIN frames ON address = value"
             " GROUP BY key ORDER BY key",
             (json.dumps(keys),),
@@ -107,7 +128,7 @@ class Mail(Store):
             if cursor == last:
                 continue
             # A cursor past the end is from before the address's mail expired, so all of this is new.
-            for number, rest in self._db.execute(
+            for number, rest in self._reader.execute(
                 "SELECT number, rest FROM frames WHERE address = ? AND number > ? ORDER BY number",
                 (keys[place], cursor if cursor < last else 0),
             ):

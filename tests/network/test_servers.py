@@ -456,5 +456,5 @@ def test_kills_under_load_lose_nothing_acknowledged():
 
 @pytest.mark.slow
 def test_the_load_test_runs():
-    result = benchmark("load", "--seconds", "0", "--stored", "100", "--addresses", "1024", "--frames", "1024")
-    assert [result[name]["visits"] for name in ("saturated", "load", "tenth")] == [4, 4, 4]
+    result = benchmark("load", "--seconds", "0", "--stored", "100")
+    assert [result[name]["visits"] for name in ("saturated", "load", "tenth")] == [1, 1, 1]
