@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ...protocol._v1.keys import ADDRESS_BYTES
+from ...protocol._v2.noise import LONGEST_MESSAGE
 from ...protocol._v2.proofs import PROOF_BYTES
 from ...protocol._versions import frame_lengths
 from ...protocol.rules import Rules
@@ -26,7 +27,7 @@ def unmet(request: dict[str, Any], value: Any, rules: Rules, today: int, encount
             if not (
                 _is_list(value, 2)
                 and type(value[0]) is list
-                and all(_is_frame(frame, rules) for frame in value[0])
+                and all(_is_frame(frame, _longest(rules)) for frame in value[0])
                 and type(value[1]) is bool
             ):
                 return f"[frames, awake]: a list of bins of 1 to {_longest(rules)} bytes, and a boolean"
@@ -44,15 +45,16 @@ def unmet(request: dict[str, Any], value: Any, rules: Rules, today: int, encount
                 return f"{rows} rows of three probabilities"
         case "meet" | "converse":
             most = encounters if request["op"] == "meet" else _MOST_MEETING_FRAMES * len(request["frames"])
+            longest = LONGEST_MESSAGE if rules.version > 1 else _longest(rules)
             if not (
                 type(value) is list
                 and len(value) <= most
                 and all(
-                    _is_list(item, 2) and _is_count(item[0], encounters - 1) and _is_frame(item[1], rules)
+                    _is_list(item, 2) and _is_count(item[0], encounters - 1) and _is_frame(item[1], longest)
                     for item in value
                 )
             ):
-                return f"up to {most} of [encounter below {encounters}, bin of 1 to {_longest(rules)} bytes]"
+                return f"up to {most} of [encounter below {encounters}, bin of 1 to {longest} bytes]"
         case "proof_request":
             if not (
                 _is_list(value, rules.proof_links) and all(type(x) is bytes and len(x) == 16 for x in value)
@@ -86,8 +88,8 @@ def _is_list(value: Any, length: int) -> bool:
     return type(value) is list and len(value) == length
 
 
-def _is_frame(value: Any, rules: Rules) -> bool:
-    return type(value) is bytes and 0 < len(value) <= _longest(rules)
+def _is_frame(value: Any, longest: int) -> bool:
+    return type(value) is bytes and 0 < len(value) <= longest
 
 
 def _is_number(value: Any, most: float) -> bool:

@@ -1,39 +1,21 @@
 """Checks a program that hosts phones against the Python phone, up to the first difference."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-from ...protocol.rules import VERSION, Rules
-from . import forgeries, scripts
-from .deployments import FORMS, options, rules_for
+from ...protocol._versions import VERSIONS
+from ...protocol.rules import VERSION
+from . import _old_noise, scripts
+from ._cases import Case as Case
+from ._cases import cases as cases
+from ._cases import label
+from .deployments import FORMS, rules_for
 from .differences import Difference
 from .external import ExternalError, ExternalHost, Refused, Unsupported
 from .stage import ScriptedPhones
 from .vectors import plain
-
-_SCRIPTS = {
-    "vectors": scripts.week,
-    "bad frames": forgeries.bad_frames,
-    "bad meetings": forgeries.bad_meetings,
-    "asymmetric recognition": scripts.asymmetric_recognition,
-    "late frames": scripts.late_frames,
-    "skipped days": scripts.skipped_days,
-    "rounds out of turn": scripts.rounds_out_of_turn,
-    "save and restore": scripts.save_and_restore,
-    "restart from an older save": scripts.older_save,
-    "damaged saves": scripts.damaged_saves,
-}
-_WIRE_OPTIONS = ("mailbox", "cover", "acknowledge")
-"""Those that change which frames are valid."""
-
-
-class Case(NamedTuple):
-    deployment: str
-    name: str
-    rules: Rules
-    script: Callable[[ScriptedPhones], None]
 
 
 @dataclass(frozen=True)
@@ -56,23 +38,22 @@ class Verdict:
     """Those whose rules the program answered with `unsupported`."""
     requests: int = 0
     failure: Failure | None = None
+    versions: list[int] = field(default_factory=list)
+    """Those in which a script passed."""
+    notes: list[str] = field(default_factory=list)
+    """What its author should know, though it is no failure."""
 
     @property
     def passed(self) -> bool:
         return self.failure is None
 
     def as_json(self) -> dict[str, Any]:
-        return {"format": 1, "protocol": VERSION, "passed": self.passed, **plain(asdict(self))}
+        newest = max(self.versions, default=VERSION)
+        return {"format": 1, "protocol": newest, "passed": self.passed, **plain(asdict(self))}
 
     def text(self) -> str:
-        lines, failed = [], self.failure and self.failure.deployment
-        for form in (" ".join(form) for form in FORMS):
-            for word, deployments in ("passed ", self.checked), ("skipped", self.skipped):
-                names = [n.removeprefix(form) for n in deployments if n.startswith(form) and n != failed]
-                if names:
-                    lines.append(
-                        f"{word}  {form}: {'; '.join(n.removeprefix(', ') or 'plain' for n in names)}"
-                    )
+        lines = [line for version in VERSIONS for line in self._lines(version)]
+        lines += [f"note: {note}" for note in self.notes]
         passed, skipped = (sum(map(len, part.values())) for part in (self.checked, self.skipped))
         counts = (
             f"{passed} conversations passed, {skipped} skipped as unsupported; {self.requests:,} requests"
@@ -89,37 +70,37 @@ class Verdict:
             ]
         return "\n".join(lines)
 
-
-def cases() -> Iterator[Case]:
-    """The simplest first, so that the first difference is near its cause."""
-    for form in FORMS:
-        label = " ".join(form)
-        for name, script in _SCRIPTS.items():
-            yield Case(label, name, rules_for(*form), script)
-        yield Case(label, "crowd", rules_for(*form, window=9), scripts.crowd)
-        yield Case(label, "long window", rules_for(*form, window=21), scripts.long_window)
-    for form in FORMS:
-        for option, changes in options(*form):
-            label, rules = f"{' '.join(form)}, {option}", rules_for(*form, **changes)
-            yield Case(label, "vectors", rules, scripts.week)
-            if rules.acknowledge:
-                yield Case(label, "crowd", rules, scripts.crowd)
-                yield Case(label, "save and restore", rules, scripts.save_and_restore)
-            if option in _WIRE_OPTIONS:
-                yield Case(label, "bad frames", rules, forgeries.bad_frames)
+    def _lines(self, version: int) -> Iterator[str]:
+        failed = self.failure and self.failure.deployment
+        if self.passed and version not in self.versions:
+            yield f"skipped  version {version}"
+            return
+        for form in (label(version, form) for form in FORMS):
+            for word, deployments in ("passed ", self.checked), ("skipped", self.skipped):
+                names = [n.removeprefix(form) for n in deployments if n.startswith(form) and n != failed]
+                if names:
+                    yield f"{word}  {form}: {'; '.join(n.removeprefix(', ') or 'plain' for n in names)}"
 
 
 def check(command: Sequence[str], timeout_seconds: float = 10) -> Verdict:
     """A program that is missing, crashes or hangs fails; nothing it does is raised from here."""
     # Compile the kernels first, so that a program built on them does not do so against the clock.
     scripts.week(ScriptedPhones(rules_for("bp", "compact")))
-    verdict = Verdict()
+    verdict, done = Verdict(), set[str]()
     try:
         with ExternalHost(command, None, timeout_seconds) as host:
             for case in cases():
-                if failure := _play(case, host, verdict):
+                if case.topic in done:
+                    continue
+                failure = _play(case, host, verdict)
+                may_be_old = case.rules.noise_scale and case.rules.version == 1
+                if failure and failure.step and may_be_old and not _play(case, host, verdict, old_noise=True):
+                    verdict.notes.append(f"{case.deployment}: {_old_noise.NOTE}")
+                elif failure:
                     verdict.failure = failure
                     return verdict
+                if case.topic and case.name in verdict.checked.get(case.deployment, ()):
+                    done.add(case.topic)
     except ExternalError as error:
         verdict.failure = Failure("program did not start", str(error))
     if verdict.passed and not verdict.checked:
@@ -127,8 +108,11 @@ def check(command: Sequence[str], timeout_seconds: float = 10) -> Verdict:
     return verdict
 
 
-def _play(case: Case, host: ExternalHost, verdict: Verdict) -> Failure | None:
+def _play(case: Case, host: ExternalHost, verdict: Verdict, old_noise: bool = False) -> Failure | None:
     stage = ScriptedPhones(case.rules, host)
+    if old_noise:
+        stage.reference = _old_noise.OldNoise()
+        stage.reference.rules = case.rules
     place: dict[str, Any] = {"deployment": case.deployment, "script": case.name, "rules": case.rules.as_map()}
     try:
         host.configure(case.rules)
@@ -143,6 +127,7 @@ def _play(case: Case, host: ExternalHost, verdict: Verdict) -> Failure | None:
         return Failure(cause, str(error), **place)
     else:
         verdict.checked.setdefault(case.deployment, []).append(case.name)
+        verdict.versions = sorted({*verdict.versions, case.rules.version})
     finally:
         verdict.requests += stage.requests
     return None

@@ -5,6 +5,7 @@ from typing import Any
 
 from ...protocol._deliveries import ROUTES
 from ...protocol._methods import METHODS
+from ...protocol._v2.proofs import laboratory_keys
 from ...protocol.rules import Rules
 
 FORMS = tuple((name, messages) for name in METHODS if name != "custom" for messages in METHODS[name].forms)
@@ -25,19 +26,23 @@ _METHODS: dict[str, dict[str, Any]] = {
     "bp": _DISEASE | {"damping": 0.3, "clip": 40.0, "relay_limit": 1.7},
     "fn": _DISEASE,
 }
+_LABORATORY, _SIGNING_KEY = laboratory_keys(bytes(range(32)))
+_VERSION_2 = {"epoch": "2024-02-29", "tokens": 2, "unrelated_symptoms": 0.003}
+_PROOFS = {"laboratory": _LABORATORY, "proof_links": 3, "unproved_push": 0.07, "unproved_pull": 1.3}
 
 
 def rules_for(method: str, messages: str, **changes: Any) -> Rules:
-    settings: dict[str, Any] = {"window": 4, "rounds": 2, **_METHODS.get(method, {}), **changes}
-    return Rules(method, messages, **settings)
+    settings: dict[str, Any] = {"window": 4, "rounds": 2, **_METHODS.get(method, {})}
+    return Rules(method, messages, **settings | (_VERSION_2 if changes.get("version") == 2 else {}) | changes)
 
 
-def options(method: str, messages: str) -> Iterator[tuple[str, dict[str, Any]]]:
+def options(method: str, messages: str, version: int = 1) -> Iterator[tuple[str, dict[str, Any]]]:
     """The name and the changed rules of each option that applies to this form."""
+    cover = {"cover": True, "cover_links": 4} | ({"cover_links": 9, "cover_posts": 2} if version > 1 else {})
     yield "no recognition", {"recognition": False}
     for name, route in list(ROUTES.items())[1:]:
         yield name, {"delivery": name} | ({"rounds": 1} if route.near_only else {})
-    yield "cover", {"cover": True, "cover_links": 4}
+    yield "cover", cover
     yield (
         "thresholds",
         {"thresholds": (0.021, 0.11, 0.47) if METHODS[method].gives_chance else (0.5, 1.5, 2.5)},
@@ -46,8 +51,12 @@ def options(method: str, messages: str) -> Iterator[tuple[str, dict[str, Any]]]:
         yield "acknowledge", {"acknowledge": True, "rounds": 4}
         yield (
             "acknowledge, cover and mailbox",
-            {"acknowledge": True, "cover": True, "cover_links": 4, "delivery": "mailbox", "rounds": 3},
+            cover | {"acknowledge": True, "delivery": "mailbox", "rounds": 3},
         )
+    if version > 1:
+        yield "proofs", _PROOFS
+        yield "proofs and cover", _PROOFS | cover | {"acknowledge": messages == "lean", "cover_posts": 4}
+        yield "proximity and cover", cover | {"delivery": "proximity", "rounds": 1}
     if (method, messages) in (("bp", "compact"), ("fn", "full")):
         yield "recent score", {"score": "recent"}
         yield "infectious score", {"score": "infectious"}

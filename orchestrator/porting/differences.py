@@ -8,11 +8,12 @@ from typing import Any
 import msgpack
 
 from ...device.phone import Phone
-from ...protocol._message import explain_payload, pack
+from ...protocol._message import explain_payload, fields_of, pack
 from ...protocol._v1 import keys
 from ...protocol._v1.keyring import find
 from ...protocol._v1.keys import ADDRESS_BYTES, KEY_BYTES
 from ...protocol._v1.sealing import GREETING_ROUND, HEADER_BYTES, Sealer, nonce_prefix
+from . import _causes, _inside
 from .pipe import PipeError, unpack
 
 TOLERANCE = 1e-9
@@ -38,7 +39,15 @@ def close(expected: Any, found: Any) -> bool:
 
 def compare(phone: Phone, request: dict[str, Any], expected: Any, found: Any, old_secrets: bytes) -> None:
     """Raises Difference. `phone` has just answered `expected`, and had `old_secrets` before that."""
+    newer = phone.rules.version > 1
     match request["op"]:
+        case "start_day" if newer and expected != found:
+            raise Difference(*_causes.of_addresses(phone, _cut(expected), _cut(found)))
+        case "meet" | "converse" if newer and expected != found:
+            raise Difference(*_causes.of_meeting(phone, expected, found))
+        case "proof_request" if expected != found:
+            cause = "wrong order" if sorted(found) == expected else "wrong proof request"
+            raise Difference(cause, "the links' values and the look-alikes, sorted, differ", expected, found)
         case "start_day" if expected != found:
             raise _addresses_differ(phone, old_secrets, _cut(expected), _cut(found))
         case "send":
@@ -52,6 +61,8 @@ def compare(phone: Phone, request: dict[str, Any], expected: Any, found: Any, ol
                     raise Difference(f"wrong {name}", f"it is off by {theirs - ours:.3g}", ours, theirs)
             if phone.rules.thresholds and any(found[2:]):
                 raise Difference("wrong score", "with thresholds, only the advice is shown", expected, found)
+            if newer and phone.rules.noise_scale and found[2]:
+                raise Difference("wrong score", "a residual gives the noise away", expected, found)
         case "marginals":
             for row, (ours, theirs) in enumerate(zip(expected, found, strict=True)):
                 if not close(ours, theirs):
@@ -63,6 +74,8 @@ def compare(phone: Phone, request: dict[str, Any], expected: Any, found: Any, ol
 
 def sending_key(phone: Phone, frame: bytes) -> bytes | None:
     """The key of a frame that this phone sent today; None for a decoy."""
+    if phone.rules.version > 1:
+        return _inside.sending_key(real) if (real := _inside.link_of(phone, frame)) else None
     link = find(phone.keyring.send_addresses, frame[:ADDRESS_BYTES]) // phone.keyring.slots
     return phone.keyring.send_keys[KEY_BYTES * link : KEY_BYTES * (link + 1)] if link >= 0 else None
 
@@ -100,13 +113,20 @@ def _compare_frames(phone: Phone, expected: list[bytes], found: list[bytes]) -> 
         raise Difference(cause, f"it sent {len(theirs)} frames, not {len(ours)}, addressed so", ours, theirs)
     if ours != theirs:
         cause = "wrong order" if sorted(ours) == sorted(theirs) else "wrong address"
+        if phone.rules.cover_posts and cause == "wrong address":
+            raise Difference("wrong schedule", "it gave the round's frames to other links", ours, theirs)
         raise Difference(cause, "the addresses of its frames differ", ours, theirs)
     for good, frame in zip(expected, found, strict=True):
         if good == frame:
             continue
         if (key := sending_key(phone, good)) is None:
             raise Difference("wrong decoy", "a decoy frame differs", good, frame)
-        _compare_payloads(phone, *_opened(phone.today, key, good, frame))
+        if phone.rules.version == 1:
+            _compare_payloads(phone, *_opened(phone.today, key, good, frame))
+        elif finding := _causes.of_sealing(phone, good, frame):
+            raise Difference(*finding)
+        else:
+            _compare_payloads(phone, *(_inside.opened(key, each) or b"" for each in (good, frame)))
 
 
 def _opened(today: int, key: bytes, good: bytes, frame: bytes) -> tuple[bytes, bytes]:
@@ -161,8 +181,11 @@ def _compare_payloads(phone: Phone, good: bytes, payload: bytes) -> None:
         raise Difference(cause, "the days in a message's mask differ", *days)
     if len(ours[2]) != len(theirs[2]):
         raise Difference("wrong payload", "the length of the numbers differs", len(ours[2]), len(theirs[2]))
-    if ours[3:] != theirs[3:]:
-        raise Difference("wrong acknowledgement", "the acknowledged stamp differs", ours[3], theirs[3])
+    for (field, _), due, given in zip(fields_of(rules), ours[3:], theirs[3:], strict=True):
+        if due != given and field.name == "acknowledges":
+            raise Difference("wrong acknowledgement", "the acknowledged stamp differs", due, given)
+        if due != given:
+            raise Difference("wrong proof", "the proof in a message differs", due, given)
     expected, found = (explain_payload(rules, phone.today, data) for data in (good, payload))
     if not close(expected, found):
         raise Difference("wrong numbers", "a message's numbers differ", expected, found)

@@ -12,12 +12,15 @@ from ...protocol._v1 import keys
 from ...protocol._v1.meeting import announcement
 from ...protocol._v1.sealing import ENVELOPE_BYTES, GREETING_ROUND, Sealer
 from ...protocol.rules import Rules
+from . import _inside
 from .scripts import flipped
 from .stage import Blame, ScriptedPhones, entropy
 
 
 def sealed(sender: Phone, round_number: int, payload: bytes, link: int = 0, slot: int | None = None) -> bytes:
     """A frame that opens on one of the sender's links, whatever it holds."""
+    if sender.rules.version > 1:
+        return _inside.sealed(sender, _inside.links(sender)[link], round_number, payload)
     ring = sender.keyring
     at = 8 * (link * ring.slots + (round_number if slot is None else slot) % ring.slots)
     message = ring.send_addresses[at : at + 8], ring.send_keys[32 * link : 32 * link + 32], payload
@@ -75,9 +78,13 @@ def malformed_payloads(rules: Rules) -> Iterator[tuple[str, bytes]]:
     }
     if rules.window % 8:
         changes["a mask with bit W set"] = alarm(rules, [rules.window, *_ages(rules)[1:]])
-    if stamp:
-        changes["a stamp of three bytes"] = [*good[:3], bytes(3)]
-        changes["a stamp that is an integer"] = [*good[:3], 0]
+    if rules.acknowledge:
+        changes["a stamp of three bytes"] = [*good[:3], bytes(3), *good[4:]]
+        changes["a stamp that is an integer"] = [*good[:3], 0, *good[4:]]
+    if rules.laboratory:
+        changes["nil as the proof"] = [*good[:-1], None]
+        for length in (1, 65, 67, *[0] * rules.cover):
+            changes[f"a proof of {length} bytes"] = [*good[:-1], bytes(length)]
     end = rules.form.length(len(_ages(rules)))
     for name, back, value in _out_of_range(rules):
         changes[name] = [
@@ -126,9 +133,10 @@ def bad_frames(stage: ScriptedPhones) -> None:
     own.assess()
     reject("accepted an expired frame", "a frame from two days ago", sent[1])
     good = sealed(sender, 300, payload)
-    for part, at in ("tag", -1), ("ciphertext", -17), ("round", 8):
+    newer = rules.version > 1
+    for part, at in [("tag", -1), ("ciphertext", -17), ("round", 8)] + [("salt", 10)] * newer:
         reject("accepted an altered frame", f"a frame with one bit of its {part} flipped", flipped(good, at))
-    for length in len(good) - 1, 26, 25, 9, 1, 0:
+    for length in [len(good) - 1, 26, 25, 9, 1, 0] + [36, 35, 19] * newer:
         reject("accepted a truncated frame", f"a frame cut to {length} bytes", good[:length])
     reject("accepted an altered frame", "a frame with 5,000 bytes added", good + bytes(5000))
     misaddressed = {

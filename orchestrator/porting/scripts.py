@@ -100,7 +100,8 @@ def rounds_out_of_turn(stage: ScriptedPhones) -> None:
     own.send(1)
     own.observe(2, POSITIVE)
     for number in 1, 0:
-        own.send(number, Blame("reused nonce", "it sends in a round that has passed"))
+        cause = "reused nonce" if stage.rules.version == 1 else "frame not due"
+        own.send(number, Blame(cause, "it sends in a round that has passed"))
     stage.meet([(own, first)])
     own.send(2, Blame("frame not due", "nothing is sent after a meeting has been recorded"))
 
@@ -126,7 +127,7 @@ def save_and_restore(stage: ScriptedPhones) -> None:
 def older_save(stage: ScriptedPhones) -> None:
     """The phone is restored from this morning's save, and then from last night's, after it has sent."""
     own, _, _ = _acquainted(stage)
-    silent = Blame("sends again after a restart", "it was restored in round 1, so this nonce may be used")
+    silent = Blame("sends again after a restart", "it was restored in round 1, and may have sent in it")
     last_night = own.save()
     stage.morning(3)
     own.observe(2, POSITIVE)

@@ -12,15 +12,18 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from ...device.phone import Phone
-from ...protocol._book import NEGATIVE, POSITIVE
+from ...protocol._book import NEGATIVE, NEGATIVE_SWAB, POSITIVE
 from ...protocol._v1 import keys
 from ...protocol._v1.keyring import find
+from ...protocol._v2 import proofs
 from ...protocol.rules import Rules
+from ._encounters import Call, hold, losing
+from .deployments import _SIGNING_KEY
 from .differences import Difference, compare
 from .external import ExternalHost, Refused
 from .host import Server
 
-_LIKELIHOODS = {NEGATIVE: [0.97, 0.13, 0.0], POSITIVE: [0.004, 0.87, 0.0]}
+_LIKELIHOODS = {NEGATIVE: [0.97, 0.13, 0.0], POSITIVE: [0.004, 0.87, 0.0], NEGATIVE_SWAB: [0.97, 0.13, 0.97]}
 
 
 class Blame(NamedTuple):
@@ -47,7 +50,7 @@ class Player:
         return self._stage.reference.phones[self.number]
 
     def ask(self, op: str, blame: Blame | None = None, **arguments: Any) -> Any:
-        stage, old_secrets = self._stage, self.phone.keyring.secrets
+        stage, old_secrets = self._stage, self.phone.keyring.secrets if self.phone.rules.version == 1 else b""
         request = {"op": op, "phone": self.number, **arguments}
         expected = stage.reference.value(request)
         if self._checked and stage.witness:
@@ -77,6 +80,9 @@ class Player:
 
     def observe(self, day: int, outcome: int) -> None:
         self.ask("observe", results=[[day, outcome, _LIKELIHOODS.get(outcome, [0.0, 0.0, 1.0])]])
+        if outcome == POSITIVE and self._stage.rules.laboratory and self.number != 2:  # who has no proof
+            signatures = proofs.sign(_SIGNING_KEY, day, self.ask("proof_request", day=day))
+            self.ask("take_proofs", day=day, signatures=signatures)
 
     def send(self, round_number: int, blame: Blame | None = None) -> list[bytes]:
         return self.ask("send", blame, round=round_number)[0]
@@ -96,12 +102,16 @@ class Player:
 
     def refuse(self, damaged: bytes, description: str) -> None:
         """The program must answer an attempt to restore these bytes with an error."""
+        clock = {"day": self.phone.today, "round": -1}
+        self._must_refuse("accepted a damaged save", description, "restore", state=damaged, **clock)
+
+    def _must_refuse(self, cause: str, description: str, op: str, **arguments: Any) -> None:
         if self._double:
             try:
-                self._ask_double("restore", state=damaged, day=self.phone.today, round=-1)
+                self._ask_double(op, **arguments)
             except Refused:
                 return
-            raise Difference("accepted a damaged save", f"it restored {description}", "an error", "ok")
+            raise Difference(cause, f"its {op} took {description}", "an error", "ok")
 
     def _ask_double(self, op: str, **arguments: Any) -> Any:
         assert self._double
@@ -137,8 +147,9 @@ class ScriptedPhones:
 
     def deliver(self, frames: list[bytes], blame: Blame | None = None) -> None:
         for player in self.players:
-            ring = player.phone.keyring
-            addresses = ring.receive_addresses + ring.old_receive_addresses + player.phone.decoys
+            addresses = player.phone.channels.addresses()
+            if self.rules.version == 1:
+                addresses += player.phone.keyring.old_receive_addresses
             if mail := [frame for frame in frames if find(addresses, frame[:8]) >= 0]:
                 player.ask("receive", blame, frames=mail)
 
@@ -154,7 +165,11 @@ class ScriptedPhones:
                 player.ask("marginals")
 
     def meet(self, pairs: Iterable[tuple[Player, Player]], deaf: Player | None = None) -> None:
-        """Each side measures its own strength. `deaf` misses every greeting."""
+        """Each side measures its own strength. `deaf` misses the message that would give it a link."""
+        if self.rules.version > 1:
+            turns = (pair[:: -1 if (pair[0].phone.today + n) % 2 else 1] for n, pair in enumerate(pairs))
+            calls = [Call(deaf, b if a is deaf else a, losing(6)) if deaf else Call(a, b) for a, b in turns]
+            return hold(self, calls)
         others: dict[Player, list[Player]] = {}
         for first, second in pairs:
             others.setdefault(first, []).append(second)

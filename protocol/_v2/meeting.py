@@ -24,6 +24,7 @@ from .keys import TOKEN_BYTES, TOMORROW, YESTERDAY, Link, derive, three_tokens, 
 from .rules import ChannelRules
 
 MOST_TOKENS = (noise.LONGEST_MESSAGE - TAG_BYTES) // TOKEN_BYTES
+MESSAGES = ("hello", "reply", "tokens", "answer", "confirmation", "acknowledgement", "farewell")
 _MAC_BYTES = 16
 _MATCHES = 2
 _ANSWER, _CONFIRM = b"riskmesh2 answer", b"riskmesh2 confirm"

@@ -20,23 +20,23 @@ _START = NAME.ljust(64, b"\0")
 class Session:
     """The channel that a handshake leaves."""
 
-    __slots__ = ("_read", "_reading_key", "_writing_key", "_written", "handshake_hash", "secret")
+    __slots__ = ("_read", "_reading_key", "handshake_hash", "secret", "writing_key", "written")
 
     def __init__(self, chaining_key: bytes, handshake_hash: bytes, initiates: bool) -> None:
         first, second = (output[:KEY_BYTES] for output in _hkdf(chaining_key, b""))
-        self._writing_key, self._reading_key = (first, second) if initiates else (second, first)
-        self._written = self._read = 0
+        self.writing_key, self._reading_key = (first, second) if initiates else (second, first)
+        self.written = self._read = 0
         self.handshake_hash = handshake_hash  # names the session, and a listener can compute it
         self.secret = first + second
 
     def write(self, payload: bytes) -> bytes:
-        self._written += 1
-        return _sodium.encrypt(self._writing_key, _nonce(self._written - 1), b"", payload)
+        self.written += 1
+        return _sodium.encrypt(self.writing_key, nonce(self.written - 1), b"", payload)
 
     def read(self, message: bytes) -> bytes | None:
         if len(message) > LONGEST_MESSAGE:
             return None
-        payload = _sodium.decrypt(self._reading_key, _nonce(self._read), b"", message)
+        payload = _sodium.decrypt(self._reading_key, nonce(self._read), b"", message)
         if payload is not None:
             self._read += 1
         return payload
@@ -57,7 +57,7 @@ def respond(
     public = _sodium.public_key(secret_key)
     chaining_key, key = _hkdf(_START, shared)
     so_far = _mix(_START, prologue, first[:KEY_BYTES], first[KEY_BYTES:], public)
-    sealed = _sodium.encrypt(key[:KEY_BYTES], _nonce(0), so_far, payload)
+    sealed = _sodium.encrypt(key[:KEY_BYTES], nonce(0), so_far, payload)
     return Session(chaining_key, _mix(so_far, sealed), initiates=False), public + sealed
 
 
@@ -69,7 +69,7 @@ def finish(prologue: bytes, secret_key: bytes, first: bytes, second: bytes) -> t
         return None
     chaining_key, key = _hkdf(_START, shared)
     so_far = _mix(_START, prologue, first[:KEY_BYTES], first[KEY_BYTES:], public)
-    payload = _sodium.decrypt(key[:KEY_BYTES], _nonce(0), so_far, sealed)
+    payload = _sodium.decrypt(key[:KEY_BYTES], nonce(0), so_far, sealed)
     if payload is None:
         return None
     return Session(chaining_key, _mix(so_far, sealed), initiates=True), payload
@@ -87,5 +87,5 @@ def _hkdf(chaining_key: bytes, material: bytes) -> tuple[bytes, bytes]:
     return first, hmac.digest(key, first + b"\x02", blake2b)
 
 
-def _nonce(count: int) -> bytes:
+def nonce(count: int) -> bytes:
     return b"\0\0\0\0" + count.to_bytes(8, "little")
