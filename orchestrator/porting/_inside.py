@@ -1,5 +1,6 @@
 """Reaches into a version 2 Python phone for its keys: to read what a port sent, and to forge messages."""
 
+from collections.abc import Sequence
 from hashlib import blake2b
 
 from ...device.phone import Phone
@@ -15,8 +16,8 @@ def _channels(phone: Phone) -> Channels:
     return phone.channels
 
 
-def links(phone: Phone) -> list[Link]:
-    return _channels(phone)._links
+def links(phone: Phone) -> Sequence[Link]:
+    return _channels(phone).links
 
 
 def encounter(phone: Phone, number: int) -> Encounter:

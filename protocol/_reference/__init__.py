@@ -2,9 +2,12 @@
 
     phone.py        A day, After a restart: the events a phone is given. Start here
     knowledge.py    what a phone keeps: links, shared days and its own results
-    version1.py     Keys, Frames, Meeting, and the decoys of Cover traffic
+    version2.py     Keys, Frames and Meeting, by way of protocol/_v2
+    version1.py     the same for docs/protocol-v1.md, with its decoys
     messages.py     Messages: the payload, and how each kind writes its numbers
     exchange.py     Receiving, Sending, Sending on change
+    schedule.py     Cover traffic: who sends in a round
+    proofs.py       Proofs
     methods.py      the table of methods
     tracing.py      Tracing
     mean_field.py   Mean field

@@ -15,7 +15,6 @@ FLOOR = 1e-30
 """No likelihood is lower, so that contradictory results still leave a posterior."""
 CERTAIN = 1 - 2**-40
 """No chance of transmission is higher, so that its odds are finite."""
-UNRELATED_SYMPTOMS = 1e-6
 OLDEST_AGE = 16
 TABLE_DAYS = 160
 
@@ -66,7 +65,7 @@ def onset_factor(known: Knowledge, infected: int) -> float:
     onset = (*known.rules.onset, 0.0)
     if known.onset_day is not None:
         age = known.onset_day - infected
-        return 1 + at_age(onset, age) / UNRELATED_SYMPTOMS if age > 0 else 1.0
+        return 1 + at_age(onset, age) / known.rules.unrelated_symptoms if age > 0 else 1.0
     silent_days = range(max(infected + 1, known.rules.reports_from), known.today)
     return max(FLOOR, 1 - sum(at_age(onset, day - infected) for day in silent_days))
 

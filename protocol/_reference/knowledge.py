@@ -53,6 +53,8 @@ class Link:
     """The stamp that the contact must acknowledge."""
     unacknowledged: bool = False
     owes: bool = False
+    proof: bytes = b""
+    """Of this phone's newest positive test, for this contact."""
 
 
 @dataclass
@@ -75,6 +77,8 @@ class Knowledge:
     onset_day: int | None = None
     prior: Prior | None = None
     """None until a day has left the window."""
+    seed: bytes = b""
+    """For a proof request's look-alikes."""
 
     @property
     def first(self) -> int:

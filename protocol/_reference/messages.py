@@ -13,7 +13,8 @@ import msgpack
 
 from ..rules import Rules
 from . import bp_matrix
-from .knowledge import Pair, Rows
+from .knowledge import Pair, Rows, stamp_of
+from .proofs import PROOF_BYTES
 
 PUSH_CODES = [0.0] + [2 ** ((code - 255) / 12) for code in range(1, 256)]
 PULL_CODES = [2 ** ((code - 112) / 7) for code in range(256)]
@@ -37,6 +38,8 @@ class Message(NamedTuple):
     numbers: dict[int, Pair]
     """By day. A bare message has none."""
     acknowledged: int
+    """A stamp, or 0."""
+    proof: bytes
 
 
 def require(condition: bool) -> None:
@@ -104,7 +107,7 @@ TWO_CODES = Form(
 
 def day_by_day(rules: Rules) -> bool:
     """Whether round k carries the window's day k alone, as in the paper's mean field."""
-    return (rules.method, rules.messages, rules.delivery) == ("mf", "full", "bus")
+    return (rules.method, rules.messages, rules.delivery) == ("mf", "full", "bus") and not rules.cover_posts
 
 
 def mask_length(rules: Rules) -> int:
@@ -118,30 +121,47 @@ def numbers_length(rules: Rules, form: Form, days: int) -> int:
     return form.length(days)
 
 
-def write(rules: Rules, form: Form, today: int, days: list[int], rows: Rows, acknowledged: int) -> bytes:
+def origin(rules: Rules, sending_day: int) -> int:
+    """What an acknowledged stamp counts from. Version 2's phones may number their days differently."""
+    return stamp_of(sending_day - 2, 0) if rules.version == 2 else 0
+
+
+def write(
+    rules: Rules,
+    form: Form,
+    today: int,
+    days: list[int],
+    rows: Rows,
+    acknowledged: int = 0,
+    proof: bytes = b"",
+) -> bytes:
     mask = sum(1 << (today - 1 - day) for day in days).to_bytes(mask_length(rules), "little")
     fields = [form.kind, mask, form.write(rows).ljust(numbers_length(rules, form, len(days)), b"\0")]
     if rules.acknowledge:
-        fields.append(acknowledged.to_bytes(4, "little"))
+        fields.append((acknowledged - origin(rules, today) if acknowledged else 0).to_bytes(4, "little"))
+    if rules.laboratory:
+        fields.append((proof if days else b"").ljust(PROOF_BYTES if rules.cover else 0, b"\0"))
     return msgpack.packb(fields) or b""
 
 
 def longest(rules: Rules, form: Form) -> int:
     """The length of a payload for a whole window; with cover traffic, of every payload."""
-    return len(write(rules, form, rules.window, list(range(rules.window)), [], 0))
+    return len(write(rules, form, rules.window, list(range(rules.window)), [], 0, bytes(PROOF_BYTES)))
 
 
 def read(rules: Rules, form: Form, sending_day: int, payload: bytes) -> Message:
     try:
-        fields = msgpack.unpackb(payload, max_array_len=4, max_map_len=0)
+        fields = msgpack.unpackb(payload, max_array_len=5, max_map_len=0)
     except (ValueError, TypeError, msgpack.UnpackException) as error:
         raise Rejected from error
-    types = [int, bytes, bytes, bytes] if rules.acknowledge else [int, bytes, bytes]
+    types = [int, bytes, bytes] + [bytes] * (rules.acknowledge + bool(rules.laboratory))
     if not isinstance(fields, list) or [type(field) for field in fields] != types:
         raise Rejected
     kind, mask, numbers = fields[:3]
     acknowledged = fields[3] if rules.acknowledge else bytes(4)
     require(kind == form.kind and len(mask) == mask_length(rules) and len(acknowledged) == 4)
+    proof = fields[-1] if rules.laboratory else b""
+    require(len(proof) == PROOF_BYTES or not (proof or (rules.laboratory and rules.cover)))
 
     bits = int.from_bytes(mask, "little")
     require(bits >> rules.window == 0)
@@ -149,4 +169,6 @@ def read(rules: Rules, form: Form, sending_day: int, payload: bytes) -> Message:
     require(form.length(len(days)) <= len(numbers) == numbers_length(rules, form, len(days)))
     pairs = form.read(numbers[: form.length(len(days))]) if days else []
     require(all(0 <= push <= form.largest_push(rules) and 0 <= pull <= LARGEST_PULL for push, pull in pairs))
-    return Message(dict(zip(days, pairs, strict=True)), int.from_bytes(acknowledged, "little"))
+    stamp = int.from_bytes(acknowledged, "little")
+    stamp = max(stamp + origin(rules, sending_day), 0) if stamp else 0
+    return Message(dict(zip(days, pairs, strict=True)), stamp, proof)

@@ -20,16 +20,35 @@ class Method(NamedTuple):
     fold: Callable[[Knowledge], None] = lambda known: None
     """Keeps what the method needs of the day that is about to leave the window."""
     marginals: Callable[[Knowledge], list[list[float]]] | None = None
+    pairs: Callable[[Rows], list[Pair]] = lambda rows: [Pair(*row) for row in rows]
+    """A message's numbers as the receiver will take them."""
+    unproved_push: Callable[[Rules, SharedDay], float] = lambda rules, shared: rules.unproved_push
+    """The most that is believed without a proof."""
 
 
 _MEAN_FIELD = Method(messages.DOUBLE, mean_field.fresh, mean_field.assess, mean_field.effect)
-_BP = Method(messages.TWO_DOUBLES, bp.fresh, bp.assess, bp.effect, bp.damped, bp_own.fold, bp.marginals)
+_BP = Method(
+    messages.TWO_DOUBLES,
+    bp.fresh,
+    bp.assess,
+    bp.effect,
+    bp.damped,
+    bp_own.fold,
+    bp.marginals,
+    unproved_push=lambda rules, shared: rules.unproved_push * bp_own.most(rules, shared),
+)
 
 METHODS = {
-    ("tracing", "lean"): Method(messages.NOTICE, tracing.fresh, tracing.assess, tracing.effect),
+    ("tracing", "lean"): Method(
+        messages.NOTICE,
+        tracing.fresh,
+        tracing.assess,
+        tracing.effect,
+        unproved_push=lambda rules, shared: 0.0,
+    ),
     ("mf", "full"): _MEAN_FIELD,
     ("mf", "lean"): _MEAN_FIELD._replace(form=messages.CODE),
-    ("bp", "matrix"): _BP._replace(form=messages.MATRIX, fresh=bp_matrix.fresh),
+    ("bp", "matrix"): _BP._replace(form=messages.MATRIX, fresh=bp_matrix.fresh, pairs=bp_matrix.as_pairs),
     ("bp", "compact"): _BP,
     ("bp", "lean"): _BP._replace(form=messages.TWO_CODES, fresh=bp.fresh_if_unusual),
 }

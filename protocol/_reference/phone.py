@@ -6,11 +6,12 @@ nothing.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from math import inf
 
 from .._v1.keys import ENTROPY_BYTES
 from ..rules import Rules
-from . import exchange, messages, saves
+from . import exchange, messages, proofs, saves, schedule
 from .knowledge import (
     NEGATIVE_SWAB,
     RECOVERED,
@@ -25,6 +26,7 @@ from .knowledge import (
 )
 from .methods import METHODS
 from .version1 import Version1
+from .version2 import Version2
 
 LAST_DAY = 32_000
 LAST_ROUND = 65_534
@@ -34,19 +36,21 @@ class Phone:
     def __init__(self, rules: Rules) -> None:
         if (rules.method, rules.messages) not in METHODS:
             raise ValueError(f"the reference phone has no {rules.method} with {rules.messages} messages")
-        if rules.version > 1:
-            raise ValueError("the reference phone speaks version 1")
         self.rules, self.method = rules, METHODS[rules.method, rules.messages]
         self.known = Knowledge(rules)
-        self.version = Version1(rules, messages.longest(rules, self.method.form))
+        self.version = (Version1 if rules.version == 1 else Version2)(
+            rules, messages.longest(rules, self.method.form)
+        )
         self.silent_until = stamp_of(0, -1)
-        """Nothing is sent at or before this stamp. It only rises, so no nonce is used twice."""
+        """Nothing is sent at or before this stamp. It only rises, so no round is sent twice."""
 
     def start_day(self, day: int, entropy: bytes) -> bytes:
         """Returns the addresses to listen on, end to end. A phone that was off catches up day by day."""
         known = self.known
         if not known.today < day <= LAST_DAY or len(entropy) != ENTROPY_BYTES:
             raise ValueError(f"start_day needs a day from {known.today + 1} to {LAST_DAY}, and 32 bytes")
+        if known.today < 0 and self.rules.laboratory:
+            known.seed = proofs.derive(32, b"seed", entropy)
         while known.today < day:
             if known.today >= self.rules.window:
                 self.method.fold(known)
@@ -71,6 +75,13 @@ class Phone:
             elif self._still_counts(result):
                 known.results.append(result)
 
+    def proof_request(self, test_day: int) -> list[bytes]:
+        """After a positive result, the values for the laboratory to sign."""
+        return [value for value, _ in proofs.request(self.known, self._names(), test_day)]
+
+    def take_proofs(self, test_day: int, signatures: Sequence[bytes]) -> None:
+        proofs.take(self.known, self._names(), test_day, signatures)
+
     def wants_round(self) -> bool:
         """This phone never sleeps. One may, until a frame arrives, when later rounds would send nothing."""
         return True
@@ -82,8 +93,13 @@ class Phone:
         if stamp_of(known.today, round_number) <= self.silent_until:
             return []
         self.silent_until = stamp_of(known.today, round_number)
-        for place, (link, fresh) in enumerate(zip(known.links, self.method.fresh(known), strict=True)):
-            if payload := exchange.send(known, self.method, link, fresh, round_number):
+        fresh, places = self.method.fresh(known), range(len(known.links))
+        if self.rules.cover_posts:
+            places = schedule.chosen(known, self.method, fresh, round_number)
+        for place in places:
+            if place >= len(known.links):
+                payloads.append((place, messages.write(self.rules, self.method.form, known.today, [], [])))
+            elif payload := exchange.send(known, self.method, known.links[place], fresh[place], round_number):
                 payloads.append((place, payload))
         return self.version.seal(round_number, payloads)
 
@@ -92,7 +108,8 @@ class Phone:
         real = [frame for frame in frames if not self.version.is_decoy(frame)]
         accepted = 0
         for place, stamp, payload in self.version.open(real):
-            accepted += exchange.receive(self.rules, self.method, self.known.links[place], stamp, payload)
+            link, proves = self.known.links[place], partial(self._proves, place)
+            accepted += exchange.receive(self.rules, self.method, link, stamp, payload, proves)
         return len(real) - accepted
 
     def assess(self) -> tuple[float, float, float, bool]:
@@ -109,10 +126,15 @@ class Phone:
             raise ValueError(f"{self.rules.method} has no marginals")
         return self.method.marginals(self.known)
 
-    def meet(self, strengths: list[float]) -> list[tuple[int, bytes]]:
+    def meet(
+        self, strengths: list[float], entropy: bytes = b"", initiates: Sequence[bool] = ()
+    ) -> list[tuple[int, bytes]]:
         if self.known.today < 0 or not all(0 <= strength <= 1e6 for strength in strengths):
             raise ValueError("meet needs a day to have started, and strengths from 0 to 1e6")
-        return self.version.meet([float(strength) for strength in strengths])
+        strengths = [float(strength) for strength in strengths]
+        if isinstance(self.version, Version1):
+            return self.version.meet(strengths)
+        return self.version.meet(strengths, entropy, initiates)
 
     def converse(self, arrived: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
         return self.version.converse(arrived)
@@ -151,9 +173,19 @@ class Phone:
             known.onset_day = None
         for link in known.links:
             link.days = [shared for shared in link.days if shared.day in known.window]
+            if not proofs.is_fresh(known, proofs.day_of(link.proof)):
+                link.proof = b""
         kept_links = [place for place, link in enumerate(known.links) if link.days]
         known.links = [known.links[place] for place in kept_links]
         return kept_links
+
+    def _names(self) -> proofs.Names:
+        if isinstance(self.version, Version1):
+            raise ValueError("version 1 has no proofs")
+        return self.version.names()
+
+    def _proves(self, place: int, proof: bytes) -> bool:
+        return proofs.holds(self.known, *self._names()[place], proof)
 
     def _still_counts(self, result: Result) -> bool:
         """To mean field, "recovered" is for good."""

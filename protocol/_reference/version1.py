@@ -2,7 +2,7 @@
 
 Two phones that meet agree on a secret. It moves on every day, and gives that day's keys and addresses, so
 frames of different days cannot be linked and a seized phone opens no old traffic. A link is known here by
-its place in the phone's list. The derivations are in `protocol/keys.py`.
+its place in the phone's list. The derivations are in `protocol/_v1/keys.py`.
 """
 
 from dataclasses import dataclass, field

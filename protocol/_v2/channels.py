@@ -52,6 +52,10 @@ class Channels:
     def __len__(self) -> int:
         return len(self._links)
 
+    @property
+    def links(self) -> Sequence[Link]:
+        return self._links
+
     def next_day(self, today: int, kept: Sequence[int], entropy: bytes) -> None:
         """Move the links at places `kept` on by a day, and erase the rest. Call it for every day passed."""
         if not 0 <= today <= _LAST_DAY or self.today not in (-1, today - 1):

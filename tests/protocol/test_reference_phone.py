@@ -5,7 +5,7 @@ import random
 import subprocess
 import sys
 from dataclasses import fields, make_dataclass, replace
-from itertools import combinations
+from itertools import combinations, permutations
 from pathlib import Path
 
 import pytest
@@ -15,8 +15,10 @@ from hypothesis import strategies as st
 from riskmesh.orchestrator.porting import conform, differences, host
 from riskmesh.protocol._reference import phone as reference
 from riskmesh.protocol._reference.methods import METHODS
+from riskmesh.protocol._v2 import proofs
 from riskmesh.protocol.rules import Rules
 
+LABORATORY, SIGNING_KEY = proofs.laboratory_keys(bytes(32))
 BareRules = make_dataclass("BareRules", [field.name for field in fields(Rules)], frozen=True)
 """The fields alone, so that the reference cannot lean on what `Rules` works out for kernels."""
 
@@ -45,19 +47,26 @@ class Twins:
     def meet(self, pairs):
         others = {}
         for first, second in pairs:
-            others.setdefault(first, []).append(second)
-            others.setdefault(second, []).append(first)
+            ours, theirs = others.setdefault(first, []), others.setdefault(second, [])
+            ours.append((second, len(theirs), True))
+            theirs.append((first, len(ours) - 1, False))
         said = {
-            person: self.ask(person, "meet", strengths=[self.strength() for _ in met])
+            person: self.ask(
+                person,
+                "meet",
+                strengths=[self.strength() for _ in met],
+                entropy=self.chance.randbytes(32),
+                initiates=[end[2] for end in met],
+            )
             for person, met in others.items()
         }
         while said:
             heard = {}
             for person, frames in said.items():
                 for encounter, frame in frames:
-                    other = others[person][encounter]
+                    other, there, _ = others[person][encounter]
                     if self.chance.random() > 0.03:
-                        heard.setdefault(other, []).append([others[other].index(person), frame])
+                        heard.setdefault(other, []).append([there, frame])
             said = {person: self.ask(person, "converse", frames=frames) for person, frames in heard.items()}
         for person in others:
             self.ask(person, "part")
@@ -66,7 +75,7 @@ class Twins:
         return self.chance.uniform(0.01, 0.8)
 
 
-def random_rules(method, messages, chance):
+def random_rules(method, messages, chance, version=1):
     def maybe(otherwise, low, high):
         return chance.choice([otherwise, chance.uniform(low, high)])
 
@@ -74,7 +83,7 @@ def random_rules(method, messages, chance):
         return [chance.uniform(0, high) for _ in range(chance.randint(1, 7))]
 
     delivery = chance.choice(["bus", "bus", "mailbox", "proximity"])
-    return Rules(
+    rules = Rules(
         method,
         messages,
         window=chance.choice([1, 2, 3, 4, 5, 9]),
@@ -101,6 +110,22 @@ def random_rules(method, messages, chance):
         cover_links=chance.randint(0, 4),
         thresholds=(0.01, 0.1, 0.6) if chance.random() < 0.1 else (),
     )
+    if version == 1:
+        return rules
+    cover_links = chance.choice([0, 0, chance.randint(1, 3), chance.randint(4, 10)])
+    return replace(
+        rules,
+        version=2,
+        tokens=chance.randint(1, 4),
+        laboratory=chance.choice([b"", LABORATORY]),
+        proof_links=chance.randint(1, 4),
+        unproved_push=maybe(1.0, 0.01, 0.3),
+        unproved_pull=maybe(1e60, 1, 3),
+        cover=cover_links > 0,
+        cover_links=cover_links,
+        cover_posts=min(cover_links, chance.randint(1, 3)),
+        unrelated_symptoms=10 ** chance.uniform(-6, -1),
+    )
 
 
 def random_result(today, chance):
@@ -115,18 +140,29 @@ def random_result(today, chance):
 
 
 def live(rules, chance):
-    """A few people, for longer than a window. Frames are lost, late and repeated; phones stop and restart."""
+    """A few people, for longer than a window. Frames are lost, late and repeated; phones stop and restart.
+
+    In version 2, one clock may jump a day ahead, and a pair may meet twice a day.
+    """
     twins, people, loss = Twins(rules, chance), range(chance.randint(2, 4)), chance.choice([0, 0.3])
     for person in people:
         twins.ask(person, "create")
-    in_flight = []
+    in_flight, newer = [], rules.version > 1
+    jump = chance.choice([1, 2, 99]) if newer else 99
     for day in range(rules.window + chance.randint(2, 5)):
         present = [person for person in people if chance.random() > 0.07]
-        for person in present:
-            twins.ask(person, "start_day", day=day, entropy=chance.randbytes(32))
+        clocks = {person: day + (person == 0 and day >= jump) for person in present}
+        for person, today in clocks.items():
+            twins.ask(person, "start_day", day=today, entropy=chance.randbytes(32))
             if day and chance.random() < 0.3:
-                results = sorted(random_result(day, chance) for _ in range(chance.choice([1, 1, 2])))
+                results = sorted(random_result(today, chance) for _ in range(chance.choice([1, 1, 2])))
                 twins.ask(person, "observe", results=results)
+                if rules.laboratory and chance.random() < 0.7:
+                    tested = results[0][0]
+                    signatures = proofs.sign(
+                        SIGNING_KEY, tested, twins.ask(person, "proof_request", day=tested)
+                    )
+                    twins.ask(person, "take_proofs", day=tested, signatures=signatures)
         for number in range(rules.rounds_on(day)):
             in_flight += [frame for person in present for frame in twins.ask(person, "send", round=number)[0]]
             arriving = [frame for frame in in_flight if chance.random() >= loss]
@@ -134,32 +170,35 @@ def live(rules, chance):
             for person in present:
                 twins.ask(person, "receive", frames=arriving)
                 if chance.random() < 0.05:
-                    twins.restart(person, day, number)
+                    twins.restart(person, clocks[person], number)
         for person in present:
             twins.ask(person, "assess")
             if rules.method == "bp":
                 twins.ask(person, "marginals")
-        twins.meet([pair for pair in combinations(present, 2) if chance.random() < 0.5])
+        pairs = permutations(present, 2) if newer else combinations(present, 2)
+        twins.meet([pair for pair in pairs if chance.random() < (0.35 if newer else 0.5)])
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(("method", "messages"), METHODS)
 @settings(max_examples=20, phases=[Phase.generate])  # a smaller seed is no simpler
 @given(seed=st.integers(0, 2**32))
-def test_the_compiled_phone_does_as_the_reference_does(method, messages, seed):
+def test_the_compiled_phone_does_as_the_reference_does(method, messages, version, seed):
     chance = random.Random(seed)
-    live(random_rules(method, messages, chance), chance)
+    live(random_rules(method, messages, chance, version), chance)
 
 
+@pytest.mark.slow
 def test_the_reference_conforms_and_lacks_only_fn():
     verdict = conform.check([sys.executable, "-m", host.__name__, "--reference"], timeout_seconds=120)
     assert verdict.passed, verdict.text()
     deployments = {case.deployment for case in conform.cases()}
-    assert set(verdict.skipped) == {name for name in deployments if name.startswith("fn")}
+    assert set(verdict.skipped) == {name for name in deployments if "fn " in name}
     assert set(verdict.checked) == deployments - set(verdict.skipped)
 
 
 def test_the_reference_imports_no_kernel():
-    allowed = {".._v1", ".._v1.keys", "..rules", "hashlib", "msgpack", "nacl"}
+    allowed = {".._v1", ".._v1.keys", ".._v2.channels", "..rules", "functools", "hashlib", "msgpack", "nacl"}
     allowed |= {"bisect", "collections.abc", "dataclasses", "itertools", "math", "struct", "typing"}
     imported = set()
     for path in Path(reference.__file__).parent.glob("*.py"):
