@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 from bumble import hci, ll
 from bumble.controller import Controller
@@ -94,7 +95,7 @@ class _Chip(Controller):
             super().on_ll_control_pdu(sender_address, packet)
 
     def on_hci_le_set_data_length_command(
-        self, command: hci.HCI_LE_Set_Data_Length_Command
+        self, command: Any
     ) -> hci.HCI_StatusAndConnectionHandleReturnParameters:
         status = hci.HCI_ErrorCode.UNKNOWN_CONNECTION_IDENTIFIER_ERROR
         if connection := self.find_le_connection_by_handle(command.connection_handle):

@@ -41,6 +41,8 @@ class RunOptions:
     on_warning: Callable[[str], None] = warnings.warn
     on_start: Callable[[], None] = lambda: None
     """Is called on rank 0 once the settings and the folder have been accepted."""
+    _stand_in: Callable[..., Simulation] | None = None
+    """Is made in place of the simulation. Such a run takes no checkpoints, and stops at once when told."""
 
 
 def run_scenario(scenario: Scenario, options: RunOptions) -> Run:
@@ -87,7 +89,7 @@ def _run(scenario: Scenario, options: RunOptions, planned: inputs.Sources | None
             return results.load_run(out)
         if not ranks.rank:
             options.on_start()
-        with deferred_interrupt(out is not None) as interrupt:
+        with deferred_interrupt(out is not None and not options._stand_in) as interrupt:
             summary = run_async(_simulate, simulation, options, claim, resumes, started, interrupt.is_set)
         run = Run(
             summary, {name: [row[name] for row in simulation.daily] for name in simulation.daily[0]}, out
@@ -100,7 +102,7 @@ def _run(scenario: Scenario, options: RunOptions, planned: inputs.Sources | None
 def _prepare(scenario: Scenario, options: RunOptions) -> Simulation:
     check_engine(scenario, options.external, options.ranks.size)
     check_memory(scenario, options.ranks.size)
-    return Simulation(scenario, options.ranks, external=options.external)
+    return (options._stand_in or Simulation)(scenario, options.ranks, external=options.external)
 
 
 def _claim(
@@ -165,7 +167,7 @@ async def _simulate(
                 if output.tables:
                     exports.write_day(out, simulation, day, replacing)
             stop, save = np.any(ranks.everyone((interrupted(), time.monotonic() >= due)), axis=0)
-            if (stop or save) and not simulation.finished:
+            if (stop or save) and not (simulation.finished or options._stand_in):
                 began = time.monotonic()
                 checkpoint.write(saved, simulation, *cost(), replacing)
                 if stop:

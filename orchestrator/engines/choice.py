@@ -17,7 +17,7 @@ from ...scenarios.schema import Scenario
 from .._runs.cgroups import cpu_quota
 from .._runs.parallel import ranks_on_node
 from .._simulation.strategies import custom_strategy, strategy_maker
-from .base import Engine, Setup
+from .base import Engine, Mask, Setup
 from .hosts import Host, PythonHost
 
 Answer = TypeVar("Answer")
@@ -75,23 +75,30 @@ async def open_engine(
     from .phones import PhonesEngine, Restarts
 
     with ExitStack() as stack:
-        strategy, people = strategy_maker(scenario), len(setup.users)
+        strategy = strategy_maker(scenario)
         hosts: list[Host] = [PythonHost(rules, strategy), PythonHost(rules, strategy, lies=True)]
-        which = np.zeros(people, np.int8)
+        which = setup.liars + 2 * _external_phones(scenario, setup, external).astype(np.int8)
         if external:
             from ..porting.external import ExternalHost
 
             hosts.append(
                 stack.enter_context(ExternalHost(external, rules, scenario.external.timeout_seconds))
             )
-            share = 1.0 if scenario.external.share == "auto" else scenario.external.share
-            which[
-                chance.generator(scenario.seed, "external").permutation(people)[: round(share * people)]
-            ] = 2
-        which[setup.liars] = 1  # lying is a fault of the simulation, and no part of the protocol to port
         restarts = Restarts(network.restarts, network.save_every_days)
         async with PhonesEngine(setup, lambda person: hosts[which[person]], restarts).running() as engine:
             yield engine
+
+
+def _external_phones(scenario: Scenario, setup: Setup, external: Sequence[str]) -> Mask:
+    """Whose phones the program runs. Lying is a simulated fault, and no part of the protocol to port."""
+    people = len(setup.users)
+    ported = np.zeros(people, bool)
+    if external:
+        share = 1.0 if scenario.external.share == "auto" else scenario.external.share
+        ported[chance.generator(scenario.seed, "external").permutation(people)[: round(share * people)]] = (
+            True
+        )
+    return ported & ~setup.liars
 
 
 def run_async(work: Callable[..., Coroutine[Any, Any, Answer]], *arguments: Any) -> Answer:
