@@ -37,6 +37,8 @@ class Method(NamedTuple):
     """Only a positive has anything to say, so with proofs nothing unproved is believed."""
     day_by_day: bool = False
     """On the bus, round k of its `full` messages needs window day k alone."""
+    since: int = 1
+    """The first version of the protocol that has it."""
     first_notes: Callable[["Rules"], Floats] = lambda _: np.zeros(0)
     valid_notes: Callable[[Floats], bool] = lambda notes: bool(np.isin(notes, range(NEGATIVE_SWAB + 2)).all())
 
@@ -76,4 +78,13 @@ METHODS = {
         push_is_share=True,
     ),
     "custom": Method("custom", {"full": forms.DOUBLE, "pair": forms.DOUBLE_PAIR}, gives_chance=False),
+    "exposure": Method(
+        "exposure",
+        {"lean": forms.BYTE},
+        TIMES_STRENGTH,
+        only_positives=True,
+        since=2,
+        first_notes=lambda rules: np.ones(rules.window),
+        valid_notes=lambda notes: bool(((notes >= 0) & (notes <= 1)).all()),
+    ),
 }

@@ -99,6 +99,7 @@ class Rules:
             object.__setattr__(self, item.name, _checked(item.name, item.type, getattr(self, item.name)))
         low_and_high = len(self.noise_clip) == 2 and self.noise_clip[0] < self.noise_clip[1]
         demands = {
+            f"{self.method} is no part of version {self.version}": self.version >= self.inference.since,
             "infectiousness needs at least one entry": self.infectiousness,
             "survival needs at least one entry, and must not rise": self.survival
             and max(np.diff(self.survival), default=0) <= 1e-12,

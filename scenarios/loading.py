@@ -89,7 +89,8 @@ def shrunk(scenario: Scenario, factor: float) -> Scenario:
     }
     grid = {key: [*map(smaller, values)] if key in sizes else values for key, values in scenario.vary.items()}
     scenario = with_overrides(scenario, {key: smaller(count) for key, count in sizes.items()})
-    return with_overrides(scenario, {"vary": grid})
+    schedule = [[day, smaller(tests)] for day, tests in scenario.policy.test_schedule]
+    return with_overrides(scenario, {"vary": grid, "policy.test_schedule": schedule})
 
 
 def to_toml(scenario: Scenario) -> str:

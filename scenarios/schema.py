@@ -1,22 +1,25 @@
 """Every scenario key, with its default, range and meaning."""
 
 from datetime import date
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ._method_keys import AssumedSection, Auto, ExposureSection, Rounds
+from ._method_keys import BeliefSection as BeliefSection
+from ._method_keys import FactorisedSection as FactorisedSection
+from ._method_keys import MeanFieldSection as MeanFieldSection
+from ._method_keys import TracingSection as TracingSection
+from ._method_keys import Window as Window
 from .section import Section, Share
 from .tables.options import RecordingOptions
 from .worlds.town_options import TownOptions
 
-Auto = Literal["auto"]
-Window = Annotated[int, Field(ge=1, le=120)]
-Rounds = Annotated[int, Field(ge=1, le=1000)]
-
 
 class WorldSection(RecordingOptions, TownOptions):
     kind: str = "geometric"
-    """`geometric`, `regular`, `recorded`, `town`, `openabm`, or a world you have registered."""
+    """`geometric`, `regular`, `recorded`, `town`, `openabm`, `covasim`, or a world you have registered."""
     people: int = Field(default=10_000, ge=2, le=100_000_000)
     """The population. `recorded` takes it from the file."""
     scale: float = Field(default=1.0, gt=0, le=5)
@@ -31,9 +34,16 @@ class WorldSection(RecordingOptions, TownOptions):
 class EpidemicSection(Section):
     patients_zero: int = Field(default=10, ge=0)
     """People infected before day 0."""
-    course: Literal["markov", "gamma"] = "markov"
-    """Constant rates, or the paper's Gamma laws of infectiousness and recovery. `town` and `openabm`
-    have their own course, and read neither this nor the next three keys."""
+    first_cases: list[str | int] = Field(default_factory=list)
+    """Who they are, in place of `patients_zero`: ids from the recording, or elsewhere numbers from 0."""
+    imports_per_day: float = Field(default=0.0, ge=0)
+    """Mean number of people exposed outside each day. Those still susceptible are infected."""
+    unrelated_symptoms: Share = 0.0
+    """Daily chance that anyone reports symptoms from another cause."""
+    course: Literal["markov", "gamma", "ferretti"] = "markov"
+    """Constant rates, or the paper's Gamma laws of infectiousness and recovery. `ferretti` has those laws
+    and, in place of `transmission`, the 1.1 % an hour that was measured for COVID-19. `town`, `openabm` and
+    `covasim` have their own course, and read neither this nor the next three keys."""
     transmission: Share = 0.05
     """Chance that a day's contact transmits, at peak infectiousness."""
     recovery: Share = 0.02
@@ -46,13 +56,19 @@ class EpidemicSection(Section):
 
 class PolicySection(Section):
     strategy: str = "bp"
-    """`none`, `random`, `tracing`, `mf`, `bp`, `fn`, or a strategy you have registered."""
+    """`none`, `random`, `tracing`, `exposure`, `mf`, `bp`, `fn`, or a strategy you have registered."""
     options: dict[str, Any] = Field(default_factory=dict)
     """Settings of a strategy you have registered: the keyword arguments of its class."""
     start_day: int = Field(default=10, ge=0)
     """First day of messages, ranked tests and symptom reports. Phones record contacts from day 0."""
     tests_per_day: int = Field(default=60, ge=0)
     """The budget of ranked tests. Symptom reports are tested outside it."""
+    test_schedule: list[Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=2, max_length=2)]] = (
+        Field(default_factory=list)
+    )
+    """Changes of that budget, as pairs of a day and the tests a day from then on: `[[20, 200], [40, 50]]`."""
+    end_day: Annotated[int, Field(ge=0)] | Literal["never"] = "never"
+    """Last day of ranked tests. Messages, advice and tests for symptoms go on."""
     early_reports: bool = False
     """Test and quarantine people with symptoms before `start_day` too, as the paper does on OpenABM."""
     selection: Literal["ranking", "cutoff"] = "ranking"
@@ -72,88 +88,26 @@ class PolicySection(Section):
     can report and be tested again once out of quarantine."""
     retests: Annotated[int, Field(ge=0, le=100)] | Auto = "auto"
     """Further tests, one after another, for someone who reported symptoms and tests negative. `auto`: until
-    another result with `state` tests; with swabs 2, or none if no negative is false."""
+    another result; but with swabs or unrelated symptoms 2, or none if no negative is false."""
     result_delay: int = Field(default=0, ge=0, le=30)
     """Days from a test to its result and quarantine. The phone hears a day after that."""
     household_quarantine: bool = False
     """Quarantine the housemates of a positive too. Needs a world with households."""
     quarantine_days: int = Field(default=0, ge=0)
     """Length of a quarantine; 0 means to the end of the run."""
+    isolate_with_symptoms: bool = False
+    """Someone who reports symptoms isolates until their tests are over."""
+    compliance: Share = 1.0
+    """Share of people who keep a quarantine, and follow advice to hold back. The others carry on."""
+    consent: Share = 1.0
+    """Share of positives who let their phone know."""
 
-
-class TracingSection(Section):
-    tau: Window = 5
-    """Contacts and positives of the last tau days count, and of `policy.result_delay` days more, so that a
-    late result is traced from the day of its test."""
-
-
-class MeanFieldSection(Section):
-    messages: Literal["full", "lean"] = "full"
-    """`full` is the paper's exchange; `lean` sends one byte a number, and only on change."""
-    window: Window = 15
-    """Days replayed (the paper's t_MF)."""
-    tau: int = Field(default=5, ge=0, le=120)
-    """A positive is taken to have been infectious for this many days before the test."""
-    rounds: Rounds = 5
-    """`lean`: rounds a day. `full` has one for each day of the window."""
-    threshold: float = Field(default=1e-3, gt=0, le=1)
-    """`lean`: the change in a contact's risk that is worth a message."""
-    transmission: Annotated[float, Field(ge=0, le=1)] | Auto = "auto"
-    """Multiplies a contact's strength. `auto`: 1 for `markov`, the paper's 0.02 in a town."""
-    recovery: Share | Auto = "auto"
-    """Daily chance of recovery (mu). `auto`: the world's for `markov`, the paper's 1/12 in a town."""
-
-
-class BeliefSection(Section):
-    messages: Literal["matrix", "compact", "lean"] = "compact"
-    """The paper's matrix, the same information in two numbers a contact day, or one byte a number
-    sent only on change."""
-    window: Window = 21
-    """Days of contacts kept. Older days are folded into a prior."""
-    rounds: Rounds = 3
-    """Rounds a day."""
-    damping: float = Field(default=0.0, ge=0, lt=1)
-    """Weight of the old message in each update."""
-    threshold: float = Field(default=1e-3, gt=0, le=1)
-    """`lean`: the change in a contact's risk that is worth a message."""
-    score: Literal["spread", "recent", "infectious"] = "spread"
-    """Rank by the risk times the square root of how much the person mixes, by the chance of infection in
-    the last `delta` days (the paper), or by the risk alone."""
-    delta: Window = 10
-    """The horizon of the `recent` score."""
-    onset: bool = True
-    """Use symptom reports to date an infection, and silence as evidence. The paper does not."""
-    seed_probability: Annotated[float, Field(ge=0, lt=1)] | Auto = "auto"
-    """Prior chance of being a patient zero. `auto`: 1 / people in a run, and 0.01 for `infer`."""
-    self_infection: float = Field(default=1e-4, ge=0, lt=1)
-    """Daily chance of infection from an unrecorded source."""
-    relay_limit: float = Field(default=1.5, ge=1, le=1e60)
-    """The largest likelihood ratio sent by a phone with no positive or symptoms of its own. Short loops count
-    such hearsay many times over. The paper has no limit: 1e60."""
-    tempering: float = Field(default=0.9, gt=0, le=1)
-    """Scales the contact strengths that BP assumes, against the double counting of short loops."""
-    clip: float = Field(default=1e6, ge=1, le=1e60)
-    """The largest likelihood ratio accepted from a contact. It bounds what a lie can do."""
-
-
-class FactorisedSection(Section):
-    messages: Literal["full", "lean"] = "full"
-    """`full` sends to every contact in every round, as published; `lean` only on change. The model
-    and score of `fn` are those set in `[bp]`."""
-    window: Window = 14
-    """Days of contacts kept."""
-    rounds: Rounds = 5
-    """Rounds a day."""
-    threshold: float = Field(default=1e-3, gt=0, le=1)
-    """`lean`: the change in a contact's risk that is worth a message."""
-    epsilon: float = Field(default=0.0, ge=0)
-    """Differential privacy of the score against one contact's message; 0 turns it off."""
-    delta: float = Field(default=1e-3, gt=0, lt=1)
-    """The delta of that guarantee."""
-    clip_low: Share = 0.0
-    """With `epsilon`, the private score raises messages to at least this."""
-    clip_high: Share = 1.0
-    """With `epsilon`, the private score lowers messages to at most this."""
+    @field_validator("test_schedule")
+    @classmethod
+    def _check_schedule(cls, changes: list[list[int]]) -> list[list[int]]:
+        if any(later[0] <= earlier[0] for earlier, later in pairwise(changes)):
+            raise ValueError("its days must rise")
+        return changes
 
 
 class ProtocolSection(Section):
@@ -248,7 +202,7 @@ class OutputSection(Section):
     """Up to this population every pair is metered singly. Beyond it, an even sample of about as many
     pairs is; means and totals always cover all."""
     tables: bool = False
-    """Also write `contacts.csv`, `tests.csv` and `risks.csv`."""
+    """Also write `contacts.csv`, `tests.csv`, `risks.csv`, `infections.csv` and `courses.csv`."""
     checkpoint_seconds: float = Field(default=20.0, ge=0)
     """Least time between checkpoints; 0 writes one every day."""
 
@@ -271,7 +225,9 @@ class Scenario(Section):
     world: WorldSection = WorldSection()
     epidemic: EpidemicSection = EpidemicSection()
     policy: PolicySection = PolicySection()
+    assumed: AssumedSection = AssumedSection()
     tracing: TracingSection = TracingSection()
+    exposure: ExposureSection = ExposureSection()
     mf: MeanFieldSection = MeanFieldSection()
     bp: BeliefSection = BeliefSection()
     fn: FactorisedSection = FactorisedSection()
@@ -287,6 +243,8 @@ class Scenario(Section):
     def _check_across_keys(self) -> Self:
         if len(self.policy.adoption_by_age) not in (0, 9):
             raise ValueError("policy.adoption_by_age needs nine shares, for ages 0-9 to 80+")
+        if self.policy.end_day != "never" and self.policy.end_day < self.policy.start_day:
+            raise ValueError("policy.end_day must not be before policy.start_day")
         if self.fn.clip_low >= self.fn.clip_high:
             raise ValueError("fn.clip_low must be below fn.clip_high")
         privacy = self.privacy

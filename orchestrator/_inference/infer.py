@@ -15,7 +15,7 @@ from ...scenarios.schema import Scenario
 from ...scenarios.tables.contacts import read_contacts
 from ...scenarios.tables.results import read_tests
 from ...scenarios.worlds.base import Contacts
-from ...scenarios.worlds.disease import sir_disease
+from ...scenarios.worlds.disease import _transmission, sir_disease
 from .._runs.capacity import check_contacts
 from .._runs.idle_keys import unused_in_inference
 from .._simulation.assumptions import likelihoods
@@ -119,7 +119,7 @@ def infer_tables(
     table = read_contacts(contacts, scenario.world)
     states = (overrides or {}).get("policy.test_kind") == "state"
     tested = read_tests(tests, table, scenario.world, states=states)
-    strengths, people = table.strengths(scenario.world, scenario.epidemic.transmission), len(tested.ids)
+    strengths, people = table.strengths(scenario.world, _transmission(scenario)), len(tested.ids)
     rules = rules_of(scenario, sir_disease(scenario.epidemic), people, version_of(scenario))
     if rules is None:
         raise InputError(
@@ -133,7 +133,7 @@ def infer_tables(
     results = np.zeros(len(tested), RESULT)
     results["person"], results["day"], results["outcome"] = tested.person, tested.day - first, tested.result
     of_state, of_swab = (
-        likelihoods(scenario.policy.model_copy(update={"test_kind": kind}))[tested.result]
+        likelihoods(scenario.policy.model_copy(update={"test_kind": kind}), scenario.assumed)[tested.result]
         for kind in ("state", "swab")
     )
     results["likelihood"] = np.where(tested.swab[:, None], of_swab, of_state)

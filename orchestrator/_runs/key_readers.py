@@ -7,9 +7,9 @@ from ...scenarios.loading import all_keys
 from ...scenarios.schema import Scenario
 from ...scenarios.tables.options import RecordingOptions
 from .._simulation.deployment import version_of
-from .._simulation.strategies import BUILT_IN
+from .._simulation.strategies import BUILT_IN, REGISTERED
 
-_SIR_WORLDS, _TOWNS = ("geometric", "regular", "recorded"), ("town", "openabm")
+_SIR_WORLDS, _TOWNS = ("geometric", "regular", "recorded"), ("town", "openabm", "covasim")
 
 
 class Need(NamedTuple):
@@ -59,12 +59,20 @@ _MARKOV = Need(
     lambda s: s.epidemic.course == "markov" or _own_world(s),
     "epidemic.course is {s.epidemic.course}, which has its own law of recovery",
 )
+_GIVEN_RATE = Need(
+    lambda s: s.epidemic.course != "ferretti" or _own_world(s), "epidemic.course is ferretti, which sets it"
+)
 _REPORTS = Need(
-    lambda s: s.epidemic.report_share or s.world.kind not in _SIR_WORLDS,
+    lambda s: s.epidemic.report_share or s.epidemic.unrelated_symptoms or s.world.kind not in _SIR_WORLDS,
     "epidemic.report_share is 0, so nobody reports symptoms",
 )
 _MISSED = Need(
-    lambda s: s.policy.false_negative_rate or s.policy.test_kind == "swab" or _own_world(s),
+    lambda s: (
+        s.policy.false_negative_rate
+        or s.policy.test_kind == "swab"
+        or s.epidemic.unrelated_symptoms
+        or _own_world(s)
+    ),
     "nobody with symptoms tests negative: policy.false_negative_rate is 0, and policy.test_kind is state",
 )
 _BUS = Need(lambda s: s.network.delivery == "bus", "delivery by {s.network.delivery} sets the rounds itself")
@@ -78,6 +86,7 @@ _MAILBOX = Need(lambda s: s.network.delivery == "mailbox", "network.delivery is 
 _COVER = Need(lambda s: s.privacy.cover_traffic, "privacy.cover_traffic is off")
 _FALLOFF = Need(lambda s: s.world.falloff, "world.falloff is 0, so distance and signal are ignored")
 _MF, _BP, _FN, _MODEL = _strategy("mf"), _strategy("bp"), _strategy("fn"), _strategy("bp", "fn")
+_EXPOSURE, _COURSE = _strategy("exposure"), _strategy("bp", "fn", "exposure")
 _RECORDED, _TABLE_KEYS = _world("recorded"), " ".join(f"world.{n}" for n in RecordingOptions.model_fields)
 
 
@@ -92,7 +101,9 @@ def _rows(*rows: tuple[str, *tuple[Need, ...]]) -> dict[str, tuple[Need, ...]]:
 
 
 IN_A_RUN = _rows(
-    ("format name description seed days stop_when_over vary world.kind epidemic.patients_zero",),
+    ("format name description seed days stop_when_over vary world.kind",),
+    ("epidemic.first_cases epidemic.imports_per_day",),
+    ("epidemic.patients_zero", Need(lambda s: not s.epidemic.first_cases, "epidemic.first_cases names them")),
     ("policy.strategy output.tables output.checkpoint_seconds",),
     ("engine policy.adoption policy.adoption_by_age output.pair_people", _PHONES),
     ("world.people", FROM_THE_FILE),
@@ -105,11 +116,21 @@ IN_A_RUN = _rows(
     ("world.test_columns", Need(_own_world, "only `infer` reads a table of tests")),
     ("world.near_distance world.near_rssi", _RECORDED, _FALLOFF),
     ("world.repeat_days", _RECORDED, Need(lambda s: s.world.repeat, "world.repeat is false")),
-    ("epidemic.course epidemic.transmission", _SIR),
+    ("world.reference_seconds", _RECORDED._replace(met=lambda s: _RECORDED.met(s) or not _GIVEN_RATE.met(s))),
+    ("epidemic.course", _SIR),
+    ("epidemic.transmission", _SIR, _GIVEN_RATE),
     ("epidemic.recovery", _SIR, _MARKOV),
-    ("epidemic.symptom_delay", _SIR, _TESTS, _REPORTS),
+    (
+        "epidemic.symptom_delay",
+        _SIR,
+        _TESTS,
+        _REPORTS._replace(met=lambda s: _REPORTS.met(s) or _EXPOSURE.met(s)),
+    ),
     ("epidemic.report_share policy.start_day", _TESTS),
-    ("policy.tests_per_day", _TESTS, _STARTS),
+    ("policy.tests_per_day policy.test_schedule policy.end_day", _TESTS, _STARTS),
+    ("epidemic.unrelated_symptoms policy.compliance", _TESTS, _ANY_TEST),
+    ("policy.isolate_with_symptoms", _TESTS, _ANY_TEST, _REPORTS),
+    ("policy.consent", _PHONES, _ANY_TEST),
     ("policy.early_reports", _TESTS, _REPORTS, Need(lambda s: s.policy.start_day, "policy.start_day is 0")),
     ("policy.test_kind policy.false_negative_rate policy.false_positive_rate", _TESTS, _ANY_TEST),
     ("policy.household_quarantine policy.quarantine_days", _TESTS, _ANY_TEST),
@@ -117,10 +138,18 @@ IN_A_RUN = _rows(
     ("policy.retests", _TESTS, _ANY_TEST, _REPORTS, _MISSED),
     (
         "policy.options",
-        Need(lambda s: s.policy.strategy not in BUILT_IN, "it is for a strategy you register"),
+        Need(
+            lambda s: s.policy.strategy in REGISTERED or s.policy.strategy not in BUILT_IN,
+            "it is for a strategy you register",
+        ),
     ),
     # A strategy's own section; the rows below say more of some keys.
     *((key, _strategy(name)) for name in BUILT_IN for key in all_keys() if key.startswith(f"{name}.")),
+    ("assumed.transmission_factor", _strategy("exposure", "mf", "bp", "fn"), _STARTS),
+    ("assumed.infectiousness assumed.survival assumed.onset assumed.onset_shift_days", _COURSE, _STARTS),
+    ("assumed.false_negative_rate", _COURSE, _STARTS),
+    ("assumed.false_positive_rate assumed.unrelated_symptoms", _MODEL, _STARTS),
+    ("exposure.score", _EXPOSURE, _SCORES, _STARTS),
     ("mf.tau mf.transmission mf.recovery", _MF, _STARTS),
     ("mf.rounds", _MF, _lean("mf"), _BUS, _STARTS),
     ("mf.threshold", _MF, _lean("mf"), _STARTS),
@@ -152,7 +181,11 @@ IN_A_RUN = _rows(
         Need(lambda s: s.network.delay or s.network.replay, "network.delay and network.replay are 0"),
     ),
     ("network.save_every_days", _PHONES, Need(lambda s: s.network.restarts, "network.restarts is 0")),
-    ("network.acknowledge", _PHONES, Need(_on_change, "only tracing and lean messages are acknowledged")),
+    (
+        "network.acknowledge",
+        _PHONES,
+        Need(_on_change, "only tracing, exposure and lean messages are acknowledged"),
+    ),
     ("privacy.cover_traffic privacy.recognition privacy.thresholds", _PHONES),
     ("privacy.cover_links", _PHONES, _COVER),
     (
@@ -163,7 +196,15 @@ IN_A_RUN = _rows(
     ("policy.selection", _PHONES, _STARTS, _SCORES),
     ("protocol.version protocol.proofs network.clock_skew", _PHONES),
     ("protocol.epoch", _PHONES, _VERSION_2),
-    ("protocol.unproved_push", _PHONES, _PROOFS, Need(_STRENGTHS.met, "tracing hears only proved positives")),
+    (
+        "protocol.unproved_push",
+        _PHONES,
+        _PROOFS,
+        Need(
+            lambda s: s.policy.strategy not in ("tracing", "exposure"),
+            "{s.policy.strategy} hears only proved positives",
+        ),
+    ),
     ("protocol.unproved_pull", _BP, _PROOFS),
     ("network.relay", _PHONES, _MAILBOX, _VERSION_2),
     ("privacy.cover_posts", _PHONES, _COVER, _VERSION_2),
@@ -179,9 +220,17 @@ IN_INFERENCE = IN_A_RUN | _rows(
     ("world.near_distance world.near_rssi", _FALLOFF),
     ("world.kind world.people world.scale world.degree world.occupation world.options world.file", _NO_WORLD),
     ("world.openabm_parameters world.openabm_households world.repeat world.repeat_days", _NO_WORLD),
+    ("epidemic.imports_per_day epidemic.first_cases", _NO_WORLD),
+    ("epidemic.unrelated_symptoms", _MODEL, _ONSET),
     ("epidemic.patients_zero", _never("`infer` takes its prior from bp.seed_probability")),
-    ("epidemic.course epidemic.transmission", _DISEASE),
+    ("epidemic.course", _DISEASE),
+    ("epidemic.transmission", _DISEASE, _GIVEN_RATE),
     ("epidemic.recovery", _DISEASE, _MARKOV),
-    ("epidemic.symptom_delay epidemic.report_share", _MODEL, _ONSET),
-    ("policy.false_negative_rate policy.false_positive_rate", _MODEL),
+    (
+        "epidemic.symptom_delay epidemic.report_share",
+        _COURSE,
+        _ONSET._replace(met=lambda s: s.bp.onset or _EXPOSURE.met(s)),
+    ),
+    ("policy.false_negative_rate", _COURSE),
+    ("policy.false_positive_rate", _MODEL),
 )

@@ -189,6 +189,7 @@ def _write(folder: Folder, run: Run, simulation: Simulation, report: bool) -> No
     )
     if simulation.scenario.output.tables:
         exports.join_days(out, len(simulation.daily), replacing)
+        exports.write_history(out, simulation, replacing)
     if report:
         from ..report.pages import write_report
 

@@ -26,7 +26,9 @@ from ..engines.base import Assessments, Engine, Piece, Setup
 from ..engines.choice import open_engine
 from ..engines.phones import PhonesEngine
 from .deployment import rules_of, version_of, with_version
+from .findings import Findings
 from .health_authority import Authority, Decisions, activity
+from .history import History
 from .selection import CONFINED, REDUCED, shown
 from .sensing import Sensing
 from .strategies import window_of
@@ -61,6 +63,7 @@ class Simulation:
             update={"world": scenario.world.model_copy(update={"people": people})}
         )
         self.authority, self.sensing = Authority(scenario, self.world), Sensing(scenario, self.world)
+        self.history, self.findings = History(scenario, self.world), Findings(people)
         self.rules, self._window = (
             rules_of(scenario, self.world.disease, people, version_of(scenario)),
             window_of(scenario),
@@ -119,13 +122,17 @@ class Simulation:
             if readings:
                 audit.after_rounds(day, self.authority.for_phones, off)
                 scores, auc = readings.score, self._mark(day, readings, states)
+                if self._advice_only:
+                    self.findings.advised(day, scores, ~self.authority.settled, states)
         elif started:
             scores = np.zeros(self.world.people)
         decisions = self.authority.decide(day, None if scores is None else shown(self.scenario, day, scores))
+        told = self.authority.for_phones
+        self.findings.tested(day, decisions.tests, states, told[self.sensing.users[told["person"]]])
         self._restrictions.append(zlib.compress(decisions.restrictions.tobytes(), 1))
         self._hash(states, np.sort(decisions.tests["person"]).astype("<i8"))
 
-        contacts = self.world.step(day, activity(self.scenario, decisions.restrictions))
+        contacts, growth = self.history.step(day, activity(self.scenario, decisions.restrictions))
         if engine and audit:
             noticed, strengths = self.sensing.noticed(day, contacts)
             clock = time.process_time()
@@ -134,7 +141,7 @@ class Simulation:
             self.ranks.add_up(self.meter.today)
             self.meter.end_day()
             audit.end_day(noticed, started)
-        self.daily.append(self._row(day, decisions, readings, auc))
+        self.daily.append(self._row(day, decisions, readings, auc) | growth)
         return Day(self.daily[-1], contacts, decisions, readings)
 
     def summary(self) -> dict[str, Any]:
@@ -166,6 +173,7 @@ class Simulation:
             },
             "quarantine_person_days": total("quarantined"),
             "reduced_person_days": total("reduced"),
+            **self.findings.summary(self.history.infected, self._advice_only),
             "contradictions": None if self._advice_only else total("contradictions"),
             **traffic.summary(self.meter, self.sensing.users, self._window),
             "privacy": self._audit.summary() if self._audit else None,
@@ -197,6 +205,7 @@ class Simulation:
         parts: dict[str, Iterable[Piece]] = {
             "run": own.items(),
             "authority": self.authority.save().items(),
+            "findings": self.findings.save().items(),
             "meter": traffic.save(self.meter, self.ranks).items(),
         }
         if self.engine and self._audit:
@@ -215,10 +224,12 @@ class Simulation:
         self._calibration = own["calibration"]
         self.engine_seconds = 0.0 if self.ranks.rank else float(own["engine_seconds"])
         for day, packed in enumerate(self._restrictions):
-            self.world.step(day, activity(self.scenario, np.frombuffer(zlib.decompress(packed), np.uint8)))
+            kept = activity(self.scenario, np.frombuffer(zlib.decompress(packed), np.uint8))
+            self.daily[day] |= self.history.step(day, kept)[1]
         if not np.array_equal(self.world.states(), own["states"]):
             return False
         self.authority.restore(part("authority"))
+        self.findings.restore(part("findings"))
         traffic.restore(self.meter, self.ranks, part("meter"))
         if self.engine and self._audit:
             self.engine.restore(part("engine"), len(self.daily) - 1)

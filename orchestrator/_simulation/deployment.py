@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...network._deliveries import DELIVERIES
+from ...protocol._methods import METHODS
 from ...protocol._versions import VERSIONS
 from ...protocol.rules import Rules
 from ...scenarios.errors import InputError
 from ...scenarios.loading import with_overrides
 from ...scenarios.schema import Scenario
 from ...scenarios.worlds.disease import Disease
-from .assumptions import Assumptions
+from .assumptions import Assumptions, unrelated_symptoms
 from .laboratory import Laboratory
 from .strategies import plan_of, window_of
 
@@ -62,8 +63,17 @@ def rules_of(scenario: Scenario, disease: Disease, people: int, version: int = 1
     settings["cover_links"] = privacy.cover_links * privacy.cover_traffic
     if version > 1:
         settings |= _since_version_2(scenario)
-    elif scenario.protocol.proofs:
-        raise InputError("protocol.proofs needs protocol version 2, and this run has version 1")
+        if METHODS[settings["method"]].has_posterior:
+            settings["unrelated_symptoms"] = unrelated_symptoms(scenario)
+    else:
+        newer = {
+            "protocol.proofs": scenario.protocol.proofs,
+            f"policy.strategy = {scenario.policy.strategy}": METHODS[settings["method"]].since > 1,
+            "assumed.unrelated_symptoms": scenario.assumed.unrelated_symptoms != "auto",
+        }
+        for name, used in newer.items():
+            if used:
+                raise InputError(f"{name} needs protocol version 2, and this run has version 1")
     return Rules(
         version=version,
         window=window,

@@ -10,7 +10,7 @@ from ...protocol._arrays import Floats, Records
 from ...protocol._book import NEGATIVE, NEGATIVE_SWAB, POSITIVE, RESULT, SYMPTOMS
 from ...scenarios import chance
 from ...scenarios.errors import InputError
-from ...scenarios.schema import PolicySection, Scenario
+from ...scenarios.schema import Scenario
 from ...scenarios.worlds.base import INFECTED, REMOVED, World
 from ..engines.base import Mask, State
 from .assumptions import likelihoods
@@ -30,7 +30,7 @@ class Decisions(NamedTuple):
     """Those by rank, then those for symptoms."""
     ranked: int
     restrictions: NDArray[np.uint8]
-    """FREE, REDUCED or CONFINED, for each person."""
+    """FREE, REDUCED or CONFINED, for each person: what they do, whatever they were told."""
 
 
 class Authority:
@@ -67,7 +67,9 @@ class Authority:
             self.selection.restrict(scores, restrictions)
         reporting = np.zeros(0, np.int64)
         if self._tests and (day >= policy.start_day or policy.early_reports):
-            reporting = self._world.reporting(day)
+            reporting, colds = self._world.reporting(day), self._world.unrelated_reports(day)
+            if len(colds):
+                reporting = np.union1d(reporting, colds[~self.settled[colds]])
         self.symptomatic[reporting], self.negatives[reporting] = True, 0
         untested = self.symptomatic & self._testable()
         untested[ranked] = False
@@ -79,12 +81,16 @@ class Authority:
         self._act(day, waiting[ready])
         reports = np.zeros(len(reporting), RESULT)
         reports["person"], reports["day"], reports["outcome"] = reporting, day, SYMPTOMS
-        self.for_phones = np.concatenate([_as_told(waiting[ready], policy), reports])
+        self.for_phones = np.concatenate([self._as_told(waiting[ready]), reports])
 
         restrictions[self.settled] = restrictions[waiting["person"][ready]] = (
             FREE  # a result overrules advice
         )
         restrictions[self.free_from > day] = CONFINED
+        if policy.isolate_with_symptoms:
+            restrictions[self.symptomatic & ~self.settled] = CONFINED
+        if policy.compliance < 1:
+            restrictions[~self._among("compliance", np.arange(people), policy.compliance)] = FREE
         released = self.doubted & (self.free_from <= day + 1)
         self.settled[released] = self.doubted[released] = False
         return Decisions(tests, len(ranked), restrictions)
@@ -112,7 +118,7 @@ class Authority:
         tests["person"], tests["day"], tests["outcome"] = people, day, states
         tests["outcome"][(states == INFECTED) & (error < self._policy.false_negative_rate)] = NEGATIVE
         tests["outcome"][(states == NEGATIVE) & (error < self._policy.false_positive_rate)] = POSITIVE
-        tests["likelihood"] = likelihoods(self._policy)[tests["outcome"]]
+        tests["likelihood"] = likelihoods(self._policy, self._scenario.assumed)[tests["outcome"]]
         return tests
 
     def _act(self, day: int, results: Records) -> None:
@@ -122,26 +128,32 @@ class Authority:
             self.doubted[confined], self.symptomatic[confined] = True, False
         negative = results["person"][results["outcome"] == NEGATIVE]
         self.negatives[negative] += 1
-        self.symptomatic[negative] &= self.negatives[negative] <= _retests(self._policy)
+        self.symptomatic[negative] &= self.negatives[negative] <= _retests(self._scenario)
         if self._policy.household_quarantine and households is not None:
             confined = np.isin(households, households[confined])
         length = self._policy.quarantine_days
         self.free_from[confined] = min(day + length, _FOR_GOOD) if length else _FOR_GOOD
 
+    def _among(self, purpose: str, people: NDArray[np.integer], share: float) -> Mask:
+        """Whether each belongs to a share of people that is fixed for the run."""
+        return chance.uniform(self._scenario.seed, purpose, 0, people) < share
 
-def _as_told(results: Records, policy: PolicySection) -> Records:
-    """For phones, a swab's negative is an outcome of its own."""
-    told = results.copy()
-    if policy.test_kind == "swab":
-        told["outcome"][told["outcome"] == NEGATIVE] = NEGATIVE_SWAB
-    return told
+    def _as_told(self, results: Records) -> Records:
+        """For phones, a swab's negative is an outcome of its own, and a positive needs consent."""
+        consents = self._among("consent", results["person"], self._policy.consent)
+        told = results[consents | (results["outcome"] != POSITIVE)]
+        if self._policy.test_kind == "swab":
+            told["outcome"][told["outcome"] == NEGATIVE] = NEGATIVE_SWAB
+        return told
 
 
-def _retests(policy: PolicySection) -> int:
+def _retests(scenario: Scenario) -> int:
+    policy = scenario.policy
     if policy.retests != "auto":
         return policy.retests
-    # A state test ends the series by itself, at the latest by finding the person recovered.
-    return _FOR_GOOD if policy.test_kind == "state" else 2 if policy.false_negative_rate else 0
+    if policy.test_kind == "state" and not scenario.epidemic.unrelated_symptoms:
+        return _FOR_GOOD  # the series ends by itself, at the latest by finding the person recovered
+    return 2 if policy.false_negative_rate else 0
 
 
 def activity(scenario: Scenario, restrictions: NDArray[np.uint8]) -> Floats:

@@ -27,15 +27,22 @@ class Ranking:
     """The highest scores are tested, with ties broken at random."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._seed, self._budget = scenario.seed, scenario.policy.tests_per_day
+        self._seed, self._policy = scenario.seed, scenario.policy
+
+    def budget(self, day: int) -> int:
+        policy = self._policy
+        if policy.end_day != "never" and day > policy.end_day:
+            return 0
+        return [policy.tests_per_day, *(tests for first, tests in policy.test_schedule if first <= day)][-1]
 
     def choose(self, day: int, scores: Any, candidates: Integers) -> Integers:
-        if self._budget == 0 or self._budget >= len(candidates):
-            return candidates[: self._budget]
+        budget = self.budget(day)
+        if budget == 0 or budget >= len(candidates):
+            return candidates[:budget]
         theirs = scores[candidates]
-        cut = np.partition(theirs, -self._budget)[-self._budget]
+        cut = np.partition(theirs, -budget)[-budget]
         above, tied = candidates[theirs > cut], candidates[theirs == cut]
-        places = self._budget - len(above)
+        places = budget - len(above)
         lucky = np.argpartition(chance.uniform(self._seed, "ties", day, tied), places - 1)[:places]
         return np.sort(np.concatenate([above, tied[lucky]]))
 
@@ -65,7 +72,7 @@ class Cutoff(Ranking):
 
     def choose(self, day: int, scores: Listeners, candidates: Integers) -> Integers:
         answers, came, last = scores(candidates), [candidates[:0]], candidates[:0]
-        places = self._budget
+        places = budget = self.budget(day)
         for (high, low), (least, most) in product(pairwise(_CUTOFFS), pairwise(_TICKETS)):
             if places <= 0:
                 break
@@ -74,7 +81,7 @@ class Cutoff(Ranking):
         self.came_forward = np.concatenate(came)
         sure = self.came_forward[: len(self.came_forward) - len(last) * (places < 0)]
         pool = last if places < 0 else np.setdiff1d(candidates, sure)
-        lucky = np.argsort(chance.uniform(self._seed, "ties", day, pool))[: self._budget - len(sure)]
+        lucky = np.argsort(chance.uniform(self._seed, "ties", day, pool))[: budget - len(sure)]
         return np.sort(np.concatenate([sure, pool[lucky]]))
 
 

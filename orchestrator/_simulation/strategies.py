@@ -27,6 +27,11 @@ def _late_days(scenario: Scenario) -> int:
     return scenario.policy.result_delay if scenario.format > 1 else 0
 
 
+def _exposure(scenario: Scenario, assumed: Assumptions) -> dict[str, Any]:
+    own = {"messages": "lean", "rounds": 1, "score": scenario.exposure.score}
+    return {"method": "exposure", **own, **assumed.exposure_weights()}
+
+
 def _mean_field(scenario: Scenario, assumed: Assumptions) -> dict[str, Any]:
     own = scenario.mf.model_dump(include={"messages", "rounds", "threshold", "tau"})
     return {"method": "mf", **own, **assumed.constant_rates()}
@@ -57,17 +62,20 @@ PLANS = {
         lambda *_: {"method": "tracing", "messages": "lean", "rounds": 1},
         rounds_with_repeats=6,
     ),
+    "exposure": Plan(lambda scenario: scenario.exposure.window, _exposure, rounds_with_repeats=6),
     "mf": Plan(lambda scenario: scenario.mf.window, _mean_field),
     "bp": Plan(lambda scenario: scenario.bp.window, _belief_propagation),
     "fn": Plan(lambda scenario: scenario.fn.window, _factorised),
 }
 BUILT_IN = tuple(PLANS)
+_NEWER = ("exposure",)
+"""Names that the first release left free. A strategy registered under one still takes its place."""
 REGISTERED: dict[str, type[Strategy]] = {}
 
 
 def register_strategy(name: str, strategy: type[Strategy]) -> None:
     """Make `policy.strategy = name` run `strategy(**policy.options)` on each phone."""
-    if name in PLANS:
+    if name in PLANS and name not in _NEWER:
         raise InputError(f"{name!r} is a built-in strategy; choose another name")
     REGISTERED[name] = strategy
 

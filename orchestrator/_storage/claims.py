@@ -12,6 +12,7 @@ from ...scenarios.errors import InputError
 from ...scenarios.loading import load_scenario, to_toml
 from ...scenarios.schema import Scenario
 from . import code, files, inputs, locks, unrecorded
+from .exports import HISTORY
 from .record import Folder
 from .results import CHECKPOINT, FORMAT, PLAN, RUNS, SCENARIO, SUMMARY, TABLES
 
@@ -124,7 +125,7 @@ class RunClaim:
     def _written(self, report: bool) -> Iterator[str]:
         yield from (SUMMARY, "daily.csv", "pairs.csv", "phones.csv", STATE)
         if self._scenario.output.tables:
-            yield from TABLES
+            yield from TABLES + HISTORY
             for path in sorted((self.folder.path / CHECKPOINT).glob("*")):
                 if unrecorded.DAY_PART.fullmatch(path.name):
                     yield f"{CHECKPOINT}/{path.name}"

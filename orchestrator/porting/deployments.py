@@ -8,7 +8,12 @@ from ...protocol._methods import METHODS
 from ...protocol._v2.proofs import laboratory_keys
 from ...protocol.rules import Rules
 
-FORMS = tuple((name, messages) for name in METHODS if name != "custom" for messages in METHODS[name].forms)
+FORMS = tuple(
+    (name, messages)
+    for name in METHODS
+    if name != "custom" and METHODS[name].since == 1
+    for messages in METHODS[name].forms
+)
 _DISEASE = {
     "infectiousness": (0.0, 0.31, 0.83, 0.97, 0.71, 0.53, 0.37),
     "survival": (1.0, 0.98, 0.93, 0.86, 0.77, 0.66, 0.54, 0.41, 0.29, 0.17),

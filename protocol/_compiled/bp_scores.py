@@ -20,12 +20,12 @@ def risk_and_score(
         risk += scratch.still[lane]
         recent += scratch.infection[lane] if span + 1 - lane <= rules.delta else 0.0
     if rules.score == SPREAD:
-        return risk, risk * math.sqrt(_daily_strength(book, person, span))
+        return risk, risk * math.sqrt(daily_strength(book, person, span))
     return risk, recent if rules.score == RECENT else risk
 
 
 @helper
-def _daily_strength(book: ContactBook, person: Record, span: int) -> float:
+def daily_strength(book: ContactBook, person: Record, span: int) -> float:
     """How much this person mixes: the mean over the window of a day's summed contact strengths."""
     start, end = days_of(book, person)
     strength = 0.0

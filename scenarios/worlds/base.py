@@ -1,7 +1,7 @@
 """What the day loop needs from a world."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,6 +14,7 @@ from ..schema import Scenario
 from .disease import Disease
 
 SUSCEPTIBLE, INFECTED, REMOVED = 0, 1, 2
+NOBODY = -1
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,9 @@ class World(ABC):
     """Each person's age: 0 for 0-9 up to 8 for 80+."""
     ids: list[str] | None = None
     """People's own ids, where they come from a file."""
+    infectors: NDArray[np.int32] | None = None
+    """Who infected each person, or NOBODY. If the world does not say, a source is drawn from the day's
+    contacts, by their strength and `disease`."""
     notes: Sequence[str] = ()
     """What the user should know of how the world was made."""
 
@@ -96,6 +100,26 @@ class World(ABC):
         A contact outside the household happens with probability `activity[first] * activity[second]`:
         1 is free and 0 is quarantined.
         """
+
+    def infect(self, day: int, people: NDArray[np.intp]) -> None:
+        """Infect these susceptible people from outside, as on `day`: the day just stepped, or -1 before any.
+
+        Only `epidemic.first_cases` and `epidemic.imports_per_day` need this.
+        """
+        raise InputError(
+            f"epidemic.first_cases and epidemic.imports_per_day need a world with an `infect` method, which "
+            f"the {self.scenario.world.kind} world has not; leave them out"
+        )
+
+    def unrelated_reports(self, day: int) -> NDArray[np.intp]:
+        """Who reports symptoms from another cause on the morning of `day`, sorted."""
+        if not (rate := self.scenario.epidemic.unrelated_symptoms):
+            return np.zeros(0, np.intp)
+        return np.flatnonzero(chance.uniform(self.scenario.seed, "colds", day, np.arange(self.people)) < rate)
+
+    def stage_days(self) -> Mapping[str, NDArray[np.floating]]:
+        """Further columns of courses.csv: the first morning of each person in each stage, or NaN."""
+        return {}
 
     def restricted(self, contacts: Contacts, day: int, activity: NDArray[np.float64]) -> Contacts:
         """Those of `contacts` that happen under `activity`."""

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..schema import EpidemicSection
+from ..schema import EpidemicSection, Scenario
 
 TABLE_DAYS = 160
 """Longer than the widest window plus the ages that a phone carries beyond it."""
+_MEASURED_AN_HOUR = 0.011
+"""Ferretti et al., Nature 626, 2024, from contacts notified by the NHS COVID-19 app."""
 
 
 @dataclass(frozen=True)
@@ -50,3 +52,10 @@ def sir_disease(epidemic: EpidemicSection) -> Disease:
     duration = survival[1:].sum()
     mean = (infectiousness * survival)[1:].sum() / duration
     return Disease(infectiousness, survival, onset, float(mean), float(1 / duration))
+
+
+def _transmission(scenario: Scenario) -> float:
+    """The chance that `world.reference_seconds` close by transmit, at peak infectiousness."""
+    if scenario.epidemic.course != "ferretti":
+        return scenario.epidemic.transmission
+    return 1 - (1 - _MEASURED_AN_HOUR) ** (scenario.world.reference_seconds / 3600)

@@ -9,6 +9,7 @@ from .. import chance
 from ..chance import draw
 from ..schema import Scenario
 from .base import Contacts
+from .disease import _transmission
 from .sir import SirWorld
 
 _REACH = 5.0
@@ -39,7 +40,7 @@ class GeometricWorld(SirWorld):
 
     def contacts(self, day: int) -> Contacts:
         met = self._pairs[_meetings(chance.stream(self.scenario.seed, "meetings", day), self._chances)]
-        strength = np.full(len(met), self.scenario.epidemic.transmission)
+        strength = np.full(len(met), _transmission(self.scenario))
         return Contacts((met >> 32).astype(np.int32), (met & 0xFFFFFFFF).astype(np.int32), strength)
 
 

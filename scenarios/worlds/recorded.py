@@ -6,6 +6,7 @@ from ..errors import InputError
 from ..schema import Scenario
 from ..tables.contacts import read_contacts
 from .base import Contacts
+from .disease import _transmission
 from .sir import SirWorld
 
 
@@ -17,7 +18,7 @@ class RecordedWorld(SirWorld):
         table = read_contacts(
             options.file, options, room=psutil.virtual_memory().available, format=scenario.format
         )
-        self._strengths = table.strengths(options, scenario.epidemic.transmission)
+        self._strengths = table.strengths(options, _transmission(scenario))
         self._table, self._period = table, options.repeat_days or table.day_count
         super().__init__(scenario, len(table.ids))
         self.ids, self.notes = table.ids, (notes := list(table.notes))

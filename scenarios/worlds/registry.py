@@ -1,8 +1,11 @@
 """Finds a world by its `world.kind`."""
 
+import unicodedata
 from collections.abc import Callable
 from importlib import import_module
 from typing import cast
+
+import numpy as np
 
 from ..errors import InputError, nearest
 from ..schema import Scenario
@@ -37,4 +40,26 @@ def build_world(scenario: Scenario) -> World:
     kind = scenario.world.kind
     if scenario.world.file and kind in _BUILT_IN and kind != "recorded":
         raise InputError(f'the {kind} world does not read world.file; set world.kind = "recorded"')
-    return cast(Callable[[Scenario], World], world_class(scenario.world.kind))(scenario)
+    if named := scenario.epidemic.first_cases:
+        epidemic = scenario.epidemic.model_copy(update={"patients_zero": 0})
+        scenario = scenario.model_copy(update={"epidemic": epidemic})
+    world = cast(Callable[[Scenario], World], world_class(kind))(scenario)
+    if named or scenario.epidemic.imports_per_day:  # so a world that cannot infect says so at once
+        world.infect(-1, np.unique(np.array([_person(world, name) for name in named], np.intp)))
+    return world
+
+
+def _person(world: World, name: str | int) -> int:
+    if world.ids is None:
+        if not (str(name).isdecimal() and len(str(name)) < 20 and int(name) < world.people):
+            raise InputError(
+                f"epidemic.first_cases has {name!r}; this world's people are numbered 0 to {world.people - 1}"
+            )
+        return int(name)
+    text = unicodedata.normalize("NFC", str(name)).strip()
+    if text in world.ids:
+        return world.ids.index(text)
+    alike = [place for place, one in enumerate(world.ids) if one.casefold() == text.casefold()]
+    if len(alike) != 1 or world.scenario.world.match_case:
+        raise InputError(f"epidemic.first_cases: nobody has the id {text!r}; {nearest(text, world.ids)}")
+    return alike[0]

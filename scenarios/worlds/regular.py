@@ -6,6 +6,7 @@ from .. import chance
 from ..errors import InputError
 from ..schema import Scenario
 from .base import Contacts
+from .disease import _transmission
 from .sir import SirWorld
 
 
@@ -26,7 +27,7 @@ class RegularWorld(SirWorld):
         if degree % 2:
             half = np.arange(people // 2)
             first, second = np.append(first, half), np.append(second, half + people // 2)
-        self._contacts = Contacts.of(first, second, scenario.epidemic.transmission)
+        self._contacts = Contacts.of(first, second, _transmission(scenario))
 
     @classmethod
     def footprint(cls, scenario: Scenario, window: int) -> tuple[float, float, float]:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .. import chance
 from ..schema import Scenario
-from .base import INFECTED, REMOVED, SUSCEPTIBLE, Contacts, World
+from .base import INFECTED, NOBODY, REMOVED, SUSCEPTIBLE, Contacts, World
 from .disease import TABLE_DAYS, sir_disease
 
 _NEVER = np.iinfo(np.int32).max
@@ -22,11 +22,10 @@ class SirWorld(World):
         self.disease = sir_disease(epidemic)
         patients_zero = chance.generator(seed, "patients zero").permutation(people)[: epidemic.patients_zero]
         self._states = np.full(people, SUSCEPTIBLE, np.uint8)
-        self._states[patients_zero] = INFECTED
         self._infection_day = np.full(people, _NEVER, np.int32)
-        self._infection_day[patients_zero] = -1
+        self._infectors = self.infectors = np.full(people, NOBODY, np.int32)
         self._reports = chance.uniform(seed, "reports", 0, np.arange(people)) < epidemic.report_share
-        self._reports[patients_zero] = False
+        SirWorld.infect(self, -1, patients_zero)
         survival = self.disease.survival
         self._stays = np.divide(
             survival[1:], survival[:-1], out=np.zeros(TABLE_DAYS - 1), where=survival[:-1] > 0
@@ -51,7 +50,11 @@ class SirWorld(World):
         source = np.where(first_is_source, exposed.first, exposed.second)
         target = np.where(first_is_source, exposed.second, exposed.first)
         risk = exposed.strength * self.disease.infectiousness[self._age(source, day)]
-        infected = target[chance.uniform(seed, "transmission", day, exposed.keys()) < risk]
+        luck = chance.uniform(seed, "transmission", day, exposed.keys())
+        passed = np.flatnonzero(luck < risk)
+        passed = passed[np.argsort(luck[passed] / risk[passed])]  # several sources share the blame evenly
+        infected, first = np.unique(target[passed], return_index=True)
+        self._infectors[infected] = source[passed[first]]
         ill = np.flatnonzero(before == INFECTED)
         recovered = ill[chance.uniform(seed, "recovery", day, ill) >= self._stays[self._age(ill, day)]]
 
@@ -60,6 +63,11 @@ class SirWorld(World):
         self._states[recovered] = REMOVED
         self._infection_day[infected] = day
         return contacts
+
+    def infect(self, day: int, people: NDArray[np.intp]) -> None:
+        self._states = self._states.copy()
+        self._states[people], self._infection_day[people] = INFECTED, day
+        self._reports[people] &= day >= 0
 
     def _age(self, people: NDArray[np.integer], day: int) -> NDArray[np.integer]:
         return np.minimum(day - self._infection_day[people], TABLE_DAYS - 2)

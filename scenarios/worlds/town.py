@@ -13,8 +13,10 @@ from .. import chance
 from ..chance import draw
 from ..schema import Scenario
 from .base import INFECTED, Contacts, World
+from .base import NOBODY as NOBODY
 from .disease import TABLE_DAYS
 from .town_course import (
+    NEVER,
     STATE_OF_STAGE,
     Stage,
     draw_courses,
@@ -33,7 +35,6 @@ _INFECTIOUSNESS_OF_STAGE = np.array([0, 1, 0.48, 0.29, 1, 0.48, 0, 0, 0, 0, 0])
 _SUSCEPTIBILITY_OF_DECADE = np.array([0.71, 0.74, 0.79, 0.87, 0.98, 1.11, 1.26, 1.45, 1.66])
 
 NOT_INFECTED = np.iinfo(np.int32).max
-NOBODY = -1
 
 
 class TownWorld(World):
@@ -41,8 +42,7 @@ class TownWorld(World):
     """Each person's `Stage`."""
     infection_days: NDArray[np.int32]
     """Each person's infection day, or NOT_INFECTED."""
-    infectors: NDArray[np.int32]
-    """Who infected each person, or NOBODY."""
+    infectors: NDArray[np.int32]  # pyright: ignore[reportIncompatibleVariableOverride]
     infection_layers: NDArray[np.int8]
     """Where, as an index into `LAYERS`, for those with an infector."""
 
@@ -82,11 +82,27 @@ class TownWorld(World):
         return self._reports.get(day, np.empty(0, np.intp))
 
     def step(self, day: int, activity: NDArray[np.float64]) -> Contacts:
-        present = (self.stages < Stage.HOSPITAL) | (self.stages == Stage.RECOVERED)
-        records = self.network.allowed_records(day, present, activity)
+        records = self.network.allowed_records(day, self._present(), activity)
         self._transmit(day, records)
         self._progress(day)
         return contacts_of(records)
+
+    def infect(self, day: int, people: NDArray[np.intp]) -> None:
+        self.infection_days[people], self.stages = day, self.stages.copy()
+        self.stages[people] = (self._courses[people] == 0).argmax(axis=1)
+        self._states = STATE_OF_STAGE[self.stages]
+
+    def unrelated_reports(self, day: int) -> NDArray[np.intp]:
+        people = super().unrelated_reports(day)
+        return people[self._present()[people]]
+
+    def stage_days(self) -> dict[str, NDArray[np.floating]]:
+        reached = (self._courses != NEVER) & (np.arange(len(Stage)) <= self.stages[:, None])
+        mornings = np.where(reached, self.infection_days[:, None] + 1.0 + self._courses, np.nan)
+        return {stage.name.lower(): mornings[:, stage] for stage in Stage if stage >= Stage.ASYMPTOMATIC}
+
+    def _present(self) -> NDArray[np.bool_]:
+        return (self.stages < Stage.HOSPITAL) | (self.stages == Stage.RECOVERED)
 
     def _transmit(self, day: int, records: NDArray[np.int64]) -> None:
         ill = np.flatnonzero(self._states == INFECTED)
