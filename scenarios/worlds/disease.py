@@ -13,7 +13,7 @@ from ..schema import EpidemicSection, Scenario
 TABLE_DAYS = 160
 """Longer than the widest window plus the ages that a phone carries beyond it."""
 _MEASURED_AN_HOUR = 0.011
-"""Ferretti et al., Nature 626, 2024, from contacts notified by the NHS COVID-19 app."""
+"""Ferretti et al., Nature, 2023, from contacts notified by the NHS COVID-19 app."""
 
 
 @dataclass(frozen=True)
