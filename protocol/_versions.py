@@ -32,9 +32,6 @@ class Channels(Protocol):
         """Of what the initiator sends, and of what the responder does."""
         ...
 
-    @staticmethod
-    def explain_meeting_frame(frame: bytes) -> dict[str, Any]: ...
-
     def next_day(self, today: int, kept: list[int], entropy: bytes) -> None:
         """Move the links `kept` on by one day, and erase the rest."""
 

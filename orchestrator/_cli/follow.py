@@ -1,5 +1,6 @@
 """Follows one phone, or one pair, through a run: every frame, decoded, with its sizes."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from ...device import explain
 from ...device.phone import Phone
 from ...network.meter import ON_AIR, PAYLOAD
 from ...network.parcels import Parcels
-from ...protocol._versions import channels_of
+from ...protocol._v1.meeting import explain_meeting_frame
 from ...scenarios.errors import InputError
 from ...scenarios.schema import Scenario
 from .._runs.capacity import check_memory
@@ -45,6 +46,8 @@ async def _run(
     external: Sequence[str],
     emit: Callable[[dict[str, Any]], None],
 ) -> None:
+    turns = Counter[tuple[int, int, int]]()
+
     def tap(parcels: Parcels, meeting: bool) -> None:
         ends = np.isin(parcels.senders, people), np.isin(parcels.receivers, people)
         for index in np.flatnonzero(ends[0] | ends[1] if len(people) == 1 else ends[0] & ends[1]).tolist():
@@ -63,18 +66,31 @@ async def _run(
                     "payload": None if meeting else cost[PAYLOAD],
                     "sealed": len(frame),
                     "on_air": cost[ON_AIR],
-                    "content": channels_of(engine.rules).explain_meeting_frame(frame)
+                    "content": met(frame, sender, receiver, int(parcels.marks[index]))
                     if meeting
                     else decoded(frame, sender, receiver),
                 }
             )
 
-    def decoded(frame: bytes, *ends: int) -> dict[str, Any] | None:
+    def python_phones(*ends: int) -> list[Phone]:
         """Only a Python phone can lend its keys."""
         phones = (engine.agents[person].phone for person in ends if person >= 0)
-        return next(
-            (explain.explain_frame(phone, frame) for phone in phones if isinstance(phone, Phone)), None
+        return [phone for phone in phones if isinstance(phone, Phone)]
+
+    def met(message: bytes, sender: int, receiver: int, encounter: int) -> dict[str, Any]:
+        if engine.rules.version == 1:
+            return explain_meeting_frame(message)
+        meeting = len(simulation.daily), min(sender, receiver), max(sender, receiver)
+        turns[meeting] += 1
+        return explain._explain_meeting(
+            turns[meeting], message, next(iter(python_phones(receiver)), None), encounter
         )
+
+    def decoded(frame: bytes, *ends: int) -> dict[str, Any] | None:
+        for phone in python_phones(*ends)[:1]:
+            pretend = engine.rules.version > 1 and not phone.channels.without_decoys([frame])
+            return {"pretend_link": True} if pretend else explain.explain_frame(phone, frame)
+        return None
 
     async with simulation.running(external):
         assert isinstance(simulation.engine, PhonesEngine)

@@ -21,9 +21,9 @@ def links(phone: Phone) -> Sequence[Link]:
 
 
 def encounter(phone: Phone, number: int) -> Encounter:
-    meetings = _channels(phone)._meetings
-    assert meetings
-    return meetings.encounters[number]
+    found = _channels(phone).encounter(number)
+    assert found
+    return found
 
 
 def link_of(phone: Phone, frame: bytes) -> Link | None:

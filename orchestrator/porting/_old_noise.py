@@ -3,6 +3,7 @@
 Its noise is drawn afresh every day and is not folded into the prior, so averaging removes it.
 """
 
+from dataclasses import replace
 from typing import Any
 
 from ...device.phone import Phone
@@ -19,11 +20,11 @@ NOTE = (
 
 class _Phone(Phone):
     def start_day(self, day: int, entropy: bytes) -> bytes:
-        for passed in range(self.today + 1, day + 1):
-            self.noise = NOTHING
-            super().start_day(passed, entropy)
-        self.noise = normal_draws(entropy, self.rules.window)
-        return self.channels.addresses()
+        rules, self.noise = self.rules, NOTHING
+        self.rules = replace(rules, noise_scale=0.0)
+        addresses = super().start_day(day, entropy)
+        self.rules, self.noise = rules, normal_draws(entropy, rules.window)
+        return addresses
 
 
 class OldNoise(Server):

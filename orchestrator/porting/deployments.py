@@ -31,7 +31,8 @@ _METHODS: dict[str, dict[str, Any]] = {
     "bp": _DISEASE | {"damping": 0.3, "clip": 40.0, "relay_limit": 1.7},
     "fn": _DISEASE,
 }
-_LABORATORY, _SIGNING_KEY = laboratory_keys(bytes(range(32)))
+_LABORATORY_SEED = bytes(range(32))
+_LABORATORY, _SIGNING_KEY = laboratory_keys(_LABORATORY_SEED)
 _VERSION_2 = {"epoch": "2024-02-29", "tokens": 2, "unrelated_symptoms": 0.003}
 _PROOFS = {"laboratory": _LABORATORY, "proof_links": 3, "unproved_push": 0.07, "unproved_pull": 1.3}
 

@@ -14,7 +14,7 @@ from ...protocol._v1.channels import decoy_addresses
 from ...protocol._v1.meeting import announcement
 from ...protocol._v1.sealing import GREETING_ROUND, Sealer, nonce_prefix
 from ...protocol.rules import VERSION, Rules
-from . import forgeries, scripts
+from . import _vectors_2, forgeries, scripts
 from .deployments import FORMS, options, rules_for
 from .differences import TOLERANCE
 from .stage import ScriptedPhones, entropy
@@ -24,18 +24,15 @@ _OPTIONS = {
     ("mf", "full"): ("proximity",),
     ("fn", "full"): ("noise",),
 }
+_VERSION_2_OPTIONS = {
+    ("tracing", "lean"): ("no recognition", "proofs"),
+    ("bp", "lean"): ("proofs and cover",),
+    ("fn", "full"): ("noise",),
+}
 
 
 def generate() -> dict[str, Any]:
-    """Plain JSON data. Bytes are written in hexadecimal."""
-    deployments = []
-    for form in FORMS:
-        deployments.append((" ".join(form), rules_for(*form)))
-        deployments += [
-            (f"{' '.join(form)}, {name}", rules_for(*form, **changes))
-            for name, changes in options(*form)
-            if name in _OPTIONS.get(form, ())
-        ]
+    """Plain JSON data. Bytes are written in hexadecimal. All but `version_2` is version 1's."""
     return plain(
         {
             "format": 1,
@@ -49,7 +46,8 @@ def generate() -> dict[str, Any]:
                 "pull": PULL_CODES,
                 "share": list(map(NIBBLE.push_of_code, range(16))),
             },
-            "conversations": [_conversation(name, rules) for name, rules in deployments],
+            "conversations": _conversations(1, _OPTIONS),
+            "version_2": _vectors_2.pair() | {"conversations": _conversations(2, _VERSION_2_OPTIONS)},
         }
     )
 
@@ -66,7 +64,7 @@ def plain(value: Any) -> Any:
 def dumps(value: Any, depth: int = 0) -> str:
     """JSON with one vector or step to a line."""
     indent = "\n" + " " * (depth + 1)
-    if isinstance(value, dict) and (depth == 0 or "steps" in value):
+    if isinstance(value, dict) and (depth == 0 or "steps" in value or "conversations" in value):
         items = [f"{json.dumps(key)}: {dumps(item, depth + 1)}" for key, item in value.items()]
         return "{" + indent + f",{indent}".join(items) + indent[:-1] + "}"
     if isinstance(value, list):
@@ -134,6 +132,15 @@ def _frames() -> list[dict[str, Any]]:
             "frame": Sealer(256).seal(day, number, [(address, key, payload)])[0],
         }
         for day, number, payload in messages
+    ]
+
+
+def _conversations(version: int, wanted: dict[tuple[str, str], Any]) -> list[dict[str, Any]]:
+    return [
+        _conversation(" ".join(form) + f", {name}" * bool(name), rules_for(*form, version=version, **changes))
+        for form in FORMS
+        for name, changes in [("", {}), *options(*form, version)]
+        if name in ("", *wanted.get(form, ()))
     ]
 
 

@@ -25,7 +25,6 @@ class Channels:
     __slots__ = ("cover_key", "decoys", "identity", "keyring", "meetings", "rules", "today")
     envelope_bytes: ClassVar[int] = ENVELOPE_BYTES
     days_heard: ClassVar[int] = 1
-    explain_meeting_frame = staticmethod(meeting.explain_meeting_frame)
 
     def __init__(self, rules: Rules) -> None:
         self.rules, self.today, self.cover_key, self.decoys = rules, -1, b"", b""

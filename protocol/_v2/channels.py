@@ -11,7 +11,7 @@ from itertools import pairwise
 from .._sodium import KEY_BYTES, TAG_BYTES, decrypt, encrypt
 from . import cover, proofs, saves
 from .keys import ADDRESS_BYTES, ENTROPY_BYTES, TODAY, Link, derive, frame_key
-from .meeting import MOST_TOKENS, Meetings
+from .meeting import MOST_TOKENS, Encounter, Meetings
 from .rules import ChannelRules
 
 _SALT_BYTES = 10
@@ -126,18 +126,26 @@ class Channels:
 
     def open(self, frames: Iterable[bytes]) -> list[tuple[int, int, bytes]]:
         """(link, stamp, payload) for each real frame that opens. A replay opens too: its stamp tells."""
-        return [opened for frame in frames if (opened := self._open(frame, self._inboxes, own=False))]
+        opened = []
+        for frame in frames:
+            if found := self._open(frame, self._inboxes, own=False):
+                opened.append(found[:3])
+                if found[3]:
+                    self._links[found[0]].seen_in_use(found[3])
+        return opened
 
     def count_pretend(self, frames: Iterable[bytes]) -> int:
         """How many of these frames `open` leaves out because they came on a pretend link."""
         return sum(_find(self._pretend, frame) >= 0 for frame in frames) if self._pretend else 0
 
-    def open_sent(self, frames: Iterable[bytes]) -> list[tuple[int, int, bytes]]:
-        """As `open`, for frames that this phone sealed."""
+    def peek(self, frame: bytes) -> bytes | None:
+        """The payload of a frame that this phone sent or was sent. Looking changes nothing."""
         outboxes = b"".join([link.addresses(link.side) for link in self._links])
-        return [opened for frame in frames if (opened := self._open(frame, outboxes, own=True))]
+        found = self._open(frame, outboxes, own=True) or self._open(frame, self._inboxes, own=False)
+        return found[2] if found else None
 
-    def _open(self, frame: bytes, addresses: bytes, own: bool) -> tuple[int, int, bytes] | None:
+    def _open(self, frame: bytes, addresses: bytes, own: bool) -> tuple[int, int, bytes, int] | None:
+        """The link, the stamp, the payload, and the generation that opened it."""
         if not 0 <= len(frame) - ENVELOPE_BYTES <= self._longest or (at := _find(addresses, frame)) < 0:
             return None
         place, day = divmod(at, 3)
@@ -147,9 +155,7 @@ class Channels:
         for number, generation in enumerate(link.generations):
             payload = decrypt(frame_key(generation, day, sender), frame[8:20], frame[:8], frame[20:])
             if payload is not None:
-                if number and not own:
-                    link.seen_in_use(number)
-                return place, (self.today + day) << 16 | frame[9] << 8 | frame[8], payload
+                return place, (self.today + day) << 16 | frame[9] << 8 | frame[8], payload, number
         return None
 
     # Meetings.
@@ -171,6 +177,11 @@ class Channels:
             return []
         reply = self._meetings.reply
         return [(number, answer) for number, frame in arrived if (answer := reply(number, frame))]
+
+    def encounter(self, number: int) -> Encounter | None:
+        """An open one, for tools that look inside a phone."""
+        encounters = self._meetings.encounters if self._meetings else []
+        return encounters[number] if 0 <= number < len(encounters) else None
 
     def part(self) -> list[tuple[int, float]]:
         """End the encounters. Returns (link, strength) for each link met for the first time today."""

@@ -33,10 +33,13 @@ class Session:
         self.written += 1
         return _sodium.encrypt(self.writing_key, nonce(self.written - 1), b"", payload)
 
-    def read(self, message: bytes) -> bytes | None:
+    def peek(self, message: bytes) -> bytes | None:
         if len(message) > LONGEST_MESSAGE:
             return None
-        payload = _sodium.decrypt(self._reading_key, nonce(self._read), b"", message)
+        return _sodium.decrypt(self._reading_key, nonce(self._read), b"", message)
+
+    def read(self, message: bytes) -> bytes | None:
+        payload = self.peek(message)
         if payload is not None:
             self._read += 1
         return payload

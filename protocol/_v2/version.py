@@ -1,4 +1,6 @@
-"""Version 2 as the compiled phone and the simulator take it; see `_versions.Channels`."""
+"""What the compiled phone and the simulator need beside `channels.Channels`, which knows no payloads:
+pretend links' messages, the lengths of meetings, and the step from version 1. See `_versions.Channels`.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
@@ -33,10 +35,6 @@ class Version2(Channels):
     def meeting_lengths(rules: Rules, kind: int) -> tuple[list[int], list[int]]:
         return meeting_lengths(rules, kind * rules.tokens)
 
-    @staticmethod
-    def explain_meeting_frame(frame: bytes) -> dict[str, Any]:
-        return {"noise_message": frame[:8].hex()}
-
     def seal(self, round_number: int, messages: Iterable[tuple[int, bytes]]) -> list[bytes]:
         """With cover, pretend links fill the round, and the order of the frames says nothing."""
         if not (rules := self.rules).cover:
@@ -50,10 +48,6 @@ class Version2(Channels):
 
     def without_decoys(self, frames: list[bytes]) -> list[bytes]:
         return [frame for frame in frames if not self.count_pretend([frame])] if self.rules.cover else frames
-
-    def peek(self, frame: bytes) -> bytes | None:
-        looking = Channels.restore(self.rules, self._longest, super().save())  # opening may erase an old key
-        return next((payload for _, _, payload in looking.open_sent([frame]) + looking.open([frame])), None)
 
     def shown_proof(self) -> bytes:
         return next((link.checked_proof for link in self._links if link.checked_proof), b"")

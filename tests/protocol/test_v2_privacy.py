@@ -172,7 +172,8 @@ def test_a_frame_cannot_be_turned_back_on_its_sender():
     (frame,) = a.channels.seal(1, [(0, b"text")])
     assert frame[:8] == a.channels.sending_addresses()
     assert a.channels.open([frame, b.channels.sending_addresses() + frame[8:]]) == []
-    assert a.channels.open_sent([frame]) == b.channels.open([frame]) == [(0, 2 << 16 | 1, b"text")]
+    assert a.channels.peek(frame) == b.channels.peek(frame) == b"text"
+    assert b.channels.open([frame]) == [(0, 2 << 16 | 1, b"text")]
 
 
 def test_a_listener_who_replays_a_whole_meeting_makes_no_link():

@@ -1,4 +1,4 @@
-"""The Python host with one deliberate mistake: `python tests/broken_phones.py NAME`."""
+"""The Python host with one deliberate mistake: `python broken_phones.py NAME`."""
 
 import dataclasses
 import sys
@@ -9,7 +9,9 @@ from nacl import bindings
 from riskmesh.device import state
 from riskmesh.device.phone import Phone
 from riskmesh.orchestrator.porting import host
+from riskmesh.protocol import _operations as operations
 from riskmesh.protocol._compiled import numbers
+from riskmesh.protocol._private_score import normal_draws
 from riskmesh.protocol._v1.sealing import GREETING_ROUND, Sealer
 
 CAUSES = {}
@@ -122,8 +124,8 @@ def never_awake():
 @mistake("wrong risk")
 def single_precision():
     @around(Phone, "meet")
-    def _(meet, self, strengths):
-        return meet(self, np.array(strengths, np.float32).tolist())
+    def _(meet, self, strengths, *more):
+        return meet(self, np.array(strengths, np.float32).tolist(), *more)
 
 
 def rounds_differently():
@@ -133,6 +135,19 @@ def rounds_differently():
     def _(configure, self, request):
         configure(self, request)
         self.rules = dataclasses.replace(self.rules, strength_scale=self.rules.strength_scale * (1 + 2e-11))
+
+
+def old_noise():
+    """No mistake in version 1: FN's noise as it first was."""
+
+    @around(Phone, "start_day")
+    def _(start_day, self, day, entropy):
+        self.noise = np.zeros(self.rules.window)
+        addresses = start_day(self, day, entropy)
+        self.noise = normal_draws(entropy, self.rules.window)
+        return addresses
+
+    operations.kernels_of("factorised").blur_first_day = lambda *arguments: None
 
 
 def tracing_only():

@@ -2,23 +2,62 @@ import json
 import sys
 
 import broken_phones
+import broken_phones_2
 import pytest
 
 from riskmesh.orchestrator.porting import conform
 
 PYTHON_HOST = [sys.executable, "-m", "riskmesh.orchestrator.porting.host"]
+CASES = list(conform.cases())
 
 
-def check_variant(name):
-    return conform.check([sys.executable, broken_phones.__file__, name], timeout_seconds=120)
+def check_variant(name, module=broken_phones):
+    return conform.check([sys.executable, module.__file__, name], timeout_seconds=120)
 
 
+@pytest.fixture
+def only(monkeypatch):
+    """Narrows the check to the cases that a test is about."""
+    return lambda wanted: monkeypatch.setattr(conform, "cases", lambda: filter(wanted, CASES))
+
+
+@pytest.mark.slow
 def test_the_python_host_passes_everything():
     verdict = conform.check(PYTHON_HOST, timeout_seconds=120)
     assert verdict.passed, verdict.text()
-    assert not verdict.skipped
-    assert sum(map(len, verdict.checked.values())) == len(list(conform.cases()))
+    assert (verdict.skipped, verdict.notes, verdict.versions) == ({}, [], [1, 2])
+    due = {case.topic or (case.deployment, case.name) for case in CASES}
+    assert sum(map(len, verdict.checked.values())) == len(due)
     assert verdict.text().splitlines()[-1].startswith("PASSED")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", broken_phones_2.MISTAKES)
+def test_a_broken_version_2_phone_fails_with_its_cause(name, only):
+    form = "mf lean" if "swab" in name else "tracing lean"
+    only(lambda case: case.deployment.startswith(f"version 2, {form}"))
+    failure = check_variant(name, broken_phones_2).failure
+    assert (failure.cause, failure.script) == broken_phones_2.MISTAKES[name], failure
+    assert failure.expected != failure.found
+
+
+def test_a_port_of_version_2_alone_passes(only):
+    only(lambda case: case.deployment.endswith("mf lean"))
+    verdict = check_variant("no_mistake", broken_phones_2)
+    assert verdict.passed, verdict.text()
+    assert (list(verdict.checked), list(verdict.skipped)) == (["version 2, mf lean"], ["mf lean"])
+    assert verdict.text().splitlines()[:2] == ["skipped  version 1", "passed   version 2, mf lean: plain"]
+
+
+def test_the_old_noise_passes_with_a_note_in_version_1_alone(only):
+    only(lambda case: case.deployment == "fn full, noise")
+    verdict = check_variant("old_noise")
+    assert verdict.passed, verdict.text()
+    assert "note: fn full, noise: its FN noise is the old one" in verdict.text()
+    assert "skipped  version 2" in verdict.text()
+    assert {"format": 1, "protocol": 1, "passed": True}.items() <= verdict.as_json().items()
+    only(lambda case: case.deployment == "version 2, fn full, noise")
+    assert check_variant("old_noise").failure.cause == "wrong risk"
 
 
 @pytest.mark.parametrize(("name", "cause"), broken_phones.CAUSES.items())
@@ -32,12 +71,14 @@ def test_a_broken_phone_fails_with_its_cause(name, cause):
         assert part in verdict.text()
 
 
+@pytest.mark.slow
 def test_no_code_sits_on_a_rounding_edge():
     verdict = check_variant("rounds_differently")
     assert verdict.passed, verdict.text()
 
 
-def test_unsupported_rules_are_skipped():
+def test_unsupported_rules_are_skipped(only):
+    only(lambda case: case.name == "vectors")
     verdict = check_variant("tracing_only")
     assert verdict.passed
     assert "tracing lean" in verdict.checked

@@ -10,6 +10,8 @@ import msgpack
 import pytest
 from nacl import bindings
 from nacl.public import PrivateKey
+from nacl.signing import SigningKey
+from noise.connection import Keypair, NoiseConnection
 
 from riskmesh.orchestrator.porting import host, vectors
 from riskmesh.orchestrator.porting.deployments import FORMS
@@ -17,6 +19,7 @@ from riskmesh.orchestrator.porting.differences import close
 
 SHIPPED = json.loads(files("riskmesh.orchestrator.porting").joinpath("vectors.json").read_text())
 REGENERATE = "python -m riskmesh.orchestrator.porting.vectors > orchestrator/porting/vectors.json"
+NEWER = SHIPPED["version_2"]
 unhex = bytes.fromhex
 
 
@@ -32,10 +35,15 @@ def without_ciphertext(step):
 
 def test_the_shipped_vectors_are_what_the_code_generates():
     fresh = json.loads(vectors.dumps(vectors.generate()))
-    assert fresh.keys() == SHIPPED.keys()
-    for part in fresh.keys() - {"conversations"}:
-        assert close(SHIPPED[part], fresh[part]), f"{part} changed; if that is meant, run {REGENERATE}"
-    for old, new in zip(SHIPPED["conversations"], fresh["conversations"], strict=True):
+    assert_same(SHIPPED, fresh)
+    assert_same(NEWER, fresh["version_2"])
+
+
+def assert_same(shipped, fresh):
+    assert fresh.keys() == shipped.keys()
+    for part in fresh.keys() - {"conversations", "version_2"}:
+        assert close(shipped[part], fresh[part]), f"{part} changed; if that is meant, run {REGENERATE}"
+    for old, new in zip(shipped["conversations"], fresh["conversations"], strict=True):
         problem = f"{old['name']} changed; if that is meant, run {REGENERATE}"
         assert old["rules"] == new["rules"], problem
         exact = old["rules"]["messages"] == "lean" or old["rules"]["method"] == "fn"
@@ -43,8 +51,9 @@ def test_the_shipped_vectors_are_what_the_code_generates():
             assert close(*(steps if exact else map(without_ciphertext, steps))), problem
 
 
-def test_every_form_sends_and_hears():
-    by_name = {conversation["name"]: conversation["steps"] for conversation in SHIPPED["conversations"]}
+@pytest.mark.parametrize("shipped", [SHIPPED, NEWER], ids=["version 1", "version 2"])
+def test_every_form_sends_and_hears(shipped):
+    by_name = {conversation["name"]: conversation["steps"] for conversation in shipped["conversations"]}
     for form in FORMS:
         steps = by_name[" ".join(form)]
         assert any(step["op"] == "send" and step["expect"] for step in steps)
@@ -52,15 +61,21 @@ def test_every_form_sends_and_hears():
         assert len({step["expect"][0] for step in steps if step["op"] == "assess"}) > 2
 
 
-@pytest.mark.parametrize("conversation", SHIPPED["conversations"], ids=lambda item: item["name"])
+@pytest.mark.parametrize(
+    "conversation", SHIPPED["conversations"] + NEWER["conversations"], ids=lambda item: item["name"]
+)
 def test_a_conversation_replays_from_the_file_alone(conversation):
     server = host.Server()
-    server.value({"op": "configure", "version": 1, "rules": conversation["rules"]})
+    server.value(
+        {"op": "configure", "version": 1 + ("epoch" in conversation["rules"]), "rules": conversation["rules"]}
+    )
     server.value({"op": "create", "phone": 0})
     for step in conversation["steps"]:
         request = step | {"phone": 0}
-        if step["op"] == "start_day":
+        if "entropy" in step:
             request["entropy"] = unhex(step["entropy"])
+        elif step["op"] == "take_proofs":
+            request["signatures"] = [unhex(signature) for signature in step["signatures"]]
         elif step["op"] == "receive":
             request["frames"] = [unhex(frame) for frame in step["frames"]]
         elif step["op"] == "converse":
@@ -123,3 +138,76 @@ def test_codes_follow_the_page():
     assert codes["push"] == pytest.approx([0] + [2 ** ((c - 255) / 12) for c in range(1, 256)], rel=1e-12)
     assert codes["share"] == pytest.approx([0] + [2 ** (2 * (c - 15) / 3) for c in range(1, 16)], rel=1e-12)
     assert codes["pull"] == pytest.approx([2 ** ((c - 112) / 7) for c in range(256)], rel=1e-12)
+
+
+def expand(size, label, *parts):
+    return hashlib.shake_256(b"riskmesh2 " + label + b"".join(parts)).digest(size)
+
+
+def link_of(vector):
+    return unhex(vector["route"]), unhex(vector["generation"])
+
+
+@pytest.mark.parametrize("meeting", NEWER["meetings"], ids=["strangers", "contacts"])
+def test_an_independent_noise_gives_version_2s_meetings(meeting):
+    sides = []
+    for initiates, entropy in zip((True, False), meeting["entropies"], strict=True):
+        side = NoiseConnection.from_name(b"Noise_NN_25519_ChaChaPoly_BLAKE2b")
+        side.set_as_initiator() if initiates else side.set_as_responder()
+        side.set_prologue(b"riskmesh2 " + NEWER["rules"]["epoch"].encode())
+        side.set_keypair_from_private_bytes(
+            Keypair.EPHEMERAL, expand(32, b"encounter", unhex(entropy), bytes(4))
+        )
+        side.start_handshake()
+        sides.append(side)
+    messages = []
+    for sender, receiver in sides, sides[::-1]:
+        messages.append(bytes(sender.write_message()))
+        receiver.read_message(messages[-1])
+    messages += [sides[turn % 2].encrypt(unhex(payload)) for turn, payload in enumerate(meeting["payloads"])]
+    assert [message.hex() for message in messages] == meeting["messages"]
+    assert sides[0].get_handshake_hash().hex() == meeting["handshake_hash"]
+    assert b"".join(side.noise_protocol.cipher_state_encrypt.k for side in sides).hex() == meeting["secret"]
+
+
+def test_version_2s_link_follows_the_page():
+    first, second = NEWER["meetings"]
+    assert b"".join(link_of(first)) == expand(392, b"link", unhex(first["secret"]))
+    for meeting, morning in zip((first, second), NEWER["days"][1:], strict=True):
+        route, generation = link_of(meeting)
+        assert link_of(morning) == (
+            route[:32] + route[48:80] + expand(48, b"route", route[80:]),
+            generation[:32] + generation[104:248] + expand(104, b"keys", generation[248:]),
+        )
+    route, old = link_of(NEWER["days"][1])
+    mixed = expand(64, b"rekey", old[:32], unhex(second["secret"]))
+    assert link_of(second) == (route, mixed[:32] + old[32:176] + expand(104, b"keys", mixed[32:]))
+
+    def mac(label):
+        start = b"riskmesh2 " + label + unhex(second["handshake_hash"])
+        digest = hashlib.blake2b(start + old[:32] + token, digest_size=16).digest()
+        return digest[:15] + bytes([digest[15] ^ 1])
+
+    token, padding = old[172:176], expand(4, b"padding", unhex(NEWER["days"][1]["day_keys"][1]))
+    filler = expand(64, b"encounter", unhex(second["entropies"][1]), bytes(4))[32:]
+    payloads = [b"".join(sorted([token, padding])), mac(b"answer") + filler[16:], mac(b"confirm"), b"\1", b""]
+    assert list(map(unhex, second["payloads"])) == payloads
+
+
+def test_version_2s_proof_and_frame_follow_the_page():
+    proof, vector, (route, generation) = NEWER["proof"], NEWER["frame"], link_of(NEWER["days"][2])
+    value, seed = (
+        expand(16, b"value", route[:32], b"\0\1\0"),
+        expand(32, b"seed", unhex(NEWER["entropies"][0][0])),
+    )
+    others = expand(32, b"look-alikes", seed, b"\1\0")
+    assert list(map(unhex, proof["request"])) == sorted([value, others[:16], others[16:]])
+    signed = SigningKey(unhex(proof["laboratory_seed"])).sign(b"riskmesh2 positive\1\0" + value)
+    assert unhex(proof["proof"]) == b"\1\0" + signed.signature
+
+    payload = msgpack.packb([1, b"\3", bytes([4 + 1 - 0, 4 + 1 - 1]), unhex(proof["proof"])])
+    day_key, header = expand(32, b"day", unhex(NEWER["entropies"][2][0]), b"\2\0"), route[48:56] + b"\3\1"
+    header += hashlib.blake2b(header + payload, key=expand(32, b"sealing", day_key), digest_size=10).digest()
+    key = generation[104:136]
+    sealed = bindings.crypto_aead_chacha20poly1305_ietf_encrypt(payload, header[:8], header[8:], key)
+    assert [unhex(vector[name]) for name in ("key", "payload", "frame")] == [key, payload, header + sealed]
