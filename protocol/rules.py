@@ -181,8 +181,13 @@ class Rules:
         return self.span(today) if self.day_by_day else self.rounds
 
     def number_bytes(self, days: int) -> int:
-        """The length of a message's numbers for so many days. With cover traffic it is the same for all."""
-        return self.form.length((1 if self.day_by_day else self.window) if self.cover else days)
+        """The length of a message's numbers for so many days.
+
+        With cover traffic it is the same for all. So it is in version 2's mailbox, which could otherwise
+        match a link's two ends by their number of shared days.
+        """
+        padded = self.cover or self.keeps_mail
+        return self.form.length((1 if self.day_by_day else self.window) if padded else days)
 
     @cached_property
     def record(self) -> Record:

@@ -61,7 +61,10 @@ def options(method: str, messages: str, version: int = 1) -> Iterator[tuple[str,
         )
     if version > 1:
         yield "proofs", _PROOFS
-        yield "proofs and cover", _PROOFS | cover | {"acknowledge": messages == "lean", "cover_posts": 4}
+        yield (
+            "proofs and cover",
+            _PROOFS | cover | {"acknowledge": messages == "lean", "cover_links": 3, "cover_posts": 3},
+        )
         yield "proximity and cover", cover | {"delivery": "proximity", "rounds": 1}
     if (method, messages) in (("bp", "compact"), ("fn", "full")):
         yield "recent score", {"score": "recent"}

@@ -78,6 +78,8 @@ def malformed_payloads(rules: Rules) -> Iterator[tuple[str, bytes]]:
     }
     if rules.window % 8:
         changes["a mask with bit W set"] = alarm(rules, [rules.window, *_ages(rules)[1:]])
+    if rules.keeps_mail:
+        changes["numbers without their padding"] = [kind, mask, _numbers(rules, 2), *stamp]
     if rules.acknowledge:
         changes["a stamp of three bytes"] = [*good[:3], bytes(3), *good[4:]]
         changes["a stamp that is an integer"] = [*good[:3], 0, *good[4:]]

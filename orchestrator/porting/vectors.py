@@ -26,6 +26,7 @@ _OPTIONS = {
 }
 _VERSION_2_OPTIONS = {
     ("tracing", "lean"): ("no recognition", "proofs"),
+    ("mf", "lean"): ("mailbox",),
     ("bp", "lean"): ("proofs and cover",),
     ("fn", "full"): ("noise",),
 }

@@ -115,8 +115,8 @@ def mask_length(rules: Rules) -> int:
 
 
 def numbers_length(rules: Rules, form: Form, days: int) -> int:
-    """With cover traffic, a message's length must not tell how many days it holds."""
-    if rules.cover:
+    """With cover traffic, and in version 2's mailbox, a length must not tell how many days it holds."""
+    if rules.cover or (rules.version, rules.delivery) == (2, "mailbox"):
         days = 1 if day_by_day(rules) else rules.window
     return form.length(days)
 

@@ -59,7 +59,7 @@ class Version2(Channels):
             return
         self.next_day(old.today, [], entropy)
         self._links = [
-            Link.first_met(b"upgrade" + ring.secrets[32 * place : 32 * place + 32], side=1 - lower)
+            Link.first_met(b"upgrade" + ring.secrets[32 * place : 32 * place + 32], side=0 if lower else 1)
             for place, lower in enumerate(ring.lower)
         ]
         for link in self._links:

@@ -11,10 +11,13 @@ from support import FORMS, bp_rules, meet, new_phones, small_scenario, start_day
 
 from riskmesh.device import explain, state
 from riskmesh.device.phone import Phone, Result
-from riskmesh.network.meter import HANDSHAKE, SEALED
+from riskmesh.network.meter import HANDSHAKE, ON_AIR, SEALED
 from riskmesh.orchestrator._simulation.day_loop import Simulation
 from riskmesh.protocol import wire
 from riskmesh.protocol._v1 import sealing
+from riskmesh.protocol._v2 import channels
+
+VERSION_1 = {"protocol.version": 1}
 
 
 def linked(rules=None):
@@ -163,7 +166,7 @@ async def test_the_bus_carries_no_plaintext_or_index(form, monkeypatch):
 
     monkeypatch.setattr(sealing.Sealer, "seal", watched)
     _, heard = await overhear(
-        FORMS[form], {"days": 8, "epidemic.patients_zero": 12, "policy.tests_per_day": 4}
+        FORMS[form], VERSION_1, {"days": 8, "epidemic.patients_zero": 12, "policy.tests_per_day": 4}
     )
     clear = [(sender, frame) for _, meeting, sender, frame in heard if meeting and len(frame) in (12, 36)]
     sealed = [
@@ -181,30 +184,55 @@ async def test_the_bus_carries_no_plaintext_or_index(form, monkeypatch):
     )
 
 
-async def test_no_identifier_is_seen_on_two_days():
-    _, heard = await overhear()
+@pytest.mark.parametrize("form", ["tracing", "compact"])
+async def test_version_2_carries_nothing_but_noise_and_the_round(form, monkeypatch):
+    payloads, encrypt = [], channels.encrypt
+    monkeypatch.setattr(channels, "encrypt", lambda *given: payloads.append(given[-1]) or encrypt(*given))
+    _, heard = await overhear(
+        FORMS[form], {"days": 8, "epidemic.patients_zero": 12, "policy.tests_per_day": 4}
+    )
+    frames = [frame for _, meeting, _, frame in heard if not meeting]
+    assert len(frames) == len(payloads) > 10
+    assert not {frame[20:-16] for frame in frames} & set(payloads)
+    # A public key's last bit is 0, so a meeting's first 32 bytes are left out.
+    noise = b"".join(frame[32 if meeting else 10 :] for _, meeting, _, frame in heard)
+    counts = np.bincount(np.frombuffer(noise, np.uint8), minlength=256)
+    assert ((counts - counts.mean()) ** 2 / counts.mean()).sum() < 400
+
+
+@pytest.mark.parametrize("version", [1, 2])
+async def test_no_identifier_is_seen_on_two_days(version):
+    _, heard = await overhear({"protocol.version": version})
     days = {}
     for day, meeting, _, frame in heard:
         days.setdefault(frame if meeting else frame[:8], set()).add(day)
     assert max(map(len, days.values())) == 1
 
 
-async def test_a_mailbox_sees_each_address_once():
-    _, heard = await overhear({"network.delivery": "mailbox", "days": 6})
+async def test_version_2s_mailbox_sees_one_length():
+    _, heard = await overhear({"network.delivery": "mailbox", "days": 6}, FORMS["compact"])
+    assert len({len(frame) for _, meeting, _, frame in heard if not meeting}) == 1
+
+
+async def test_version_1s_mailbox_sees_each_address_once():
+    _, heard = await overhear(VERSION_1, {"network.delivery": "mailbox", "days": 6})
     addresses = [frame[:8] for _, meeting, _, frame in heard if not meeting]
     assert len(set(addresses)) == len(addresses) > 0
 
 
-async def test_one_seed_gives_the_same_bytes_and_the_meter_counts_them():
+@pytest.mark.parametrize("version", [1, 2])
+async def test_one_seed_gives_the_same_bytes_and_the_meter_counts_them(version):
     (simulation, first), (_, second), (_, other) = [
-        await overhear({"seed": seed, "days": 9}) for seed in (1, 1, 2)
+        await overhear({"seed": seed, "days": 9, "protocol.version": version}) for seed in (1, 1, 2)
     ]
     assert first == second
     assert not {frame for *_, frame in first} & {frame for *_, frame in other}
     metered = [(meeting, len(frame)) for day, meeting, _, frame in first if day >= 6]
+    on_air = sum(simulation.meter.cost(length)[0][ON_AIR] for meeting, length in metered if meeting)
+    assert version > 1 or on_air == sum(length + 21 for meeting, length in metered if meeting)
     for counts in simulation.meter.by_phone, simulation.meter.by_pair:
         assert counts[:, SEALED].sum() == sum(length for meeting, length in metered if not meeting)
-        assert counts[:, HANDSHAKE].sum() == sum(length + 21 for meeting, length in metered if meeting)
+        assert counts[:, HANDSHAKE].sum() == on_air
 
 
 async def test_phones_share_no_memory_and_each_has_a_task():

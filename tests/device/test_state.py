@@ -15,9 +15,11 @@ from riskmesh.protocol._v1.sealing import GREETING_ROUND, Sealer
 from riskmesh.protocol.rules import Rules
 
 EVERY_RULES = [
-    pytest.param(rules_for(*form, **changes), id=f"{' '.join(form)}, {name}")
+    pytest.param(rules_for(*form, version=version, **changes), id=f"{version} {' '.join(form)}, {name}")
+    for version in (1, 2)
     for form in FORMS
-    for name, changes in [("plain", {}), *options(*form)]
+    for name, changes in [("plain", {}), *options(*form, version)]
+    if version == 1 or form[1] == "lean"
 ]
 BP = rules_for("bp", "compact")
 
@@ -40,7 +42,7 @@ def test_a_phone_restored_after_every_step_answers_as_before(rules):
 
         def witness(phone, request, value):
             answers.append(value)
-            if restarting and phone.meetings is None:
+            if restarting and request["op"] not in ("meet", "converse"):
                 data = state.save(phone)
                 stage.reference.phones[0] = restored = state.restore(rules, data, phone.today, -1)
                 assert state.save(restored) == data
@@ -52,12 +54,14 @@ def test_a_phone_restored_after_every_step_answers_as_before(rules):
     assert week(restarting=True) == week(restarting=False)
 
 
-def test_every_cut_and_every_flipped_byte_is_refused():
-    data = state.save(acquainted().players[0].phone)
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_cut_and_every_flipped_byte_is_refused(version):
+    rules = rules_for("bp", "compact", version=version)
+    data = state.save(acquainted(rules).players[0].phone)
     for at in range(len(data)):
         for damaged in data[:at], scripts.flipped(data, at):
             with pytest.raises(state.DamagedSave, match="cannot restore"):
-                state.restore(BP, damaged, 3, -1)
+                state.restore(rules, damaged, 3, -1)
 
 
 def test_a_save_of_another_format_rules_or_future_day_says_so():
@@ -130,9 +134,19 @@ def test_no_older_save_repeats_a_nonce(form, sealings):
 
 
 def test_a_run_with_restarts_from_old_saves_repeats_no_nonce(sealings):
-    simulate({"network.restarts": 0.4, "network.save_every_days": 3})
+    simulate({"protocol.version": 1, "network.restarts": 0.4, "network.save_every_days": 3})
     assert sum(number < GREETING_ROUND for _, _, number in sealings) > 1000
     assert len(set(sealings)) == len(sealings)
+
+
+def test_in_version_2_a_nonce_never_seals_two_texts_even_if_a_round_is_sent_again():
+    rules = rules_for("bp", "compact", version=2)
+    data, frames = state.save(acquainted(rules).players[0].phone), set()
+    for results in [], [], [Result(2, 1, (0.01, 0.9, 0.0))]:
+        phone = state.restore(rules, data, 3, -1)
+        phone.observe(results)
+        frames |= set(phone.send(0))
+    assert len({frame[:20] for frame in frames}) == len(frames) == 4
 
 
 @pytest.mark.parametrize(

@@ -148,6 +148,7 @@ def link_of(vector):
     return unhex(vector["route"]), unhex(vector["generation"])
 
 
+@pytest.mark.filterwarnings("ignore:One of ephemeral")
 @pytest.mark.parametrize("meeting", NEWER["meetings"], ids=["strangers", "contacts"])
 def test_an_independent_noise_gives_version_2s_meetings(meeting):
     sides = []
