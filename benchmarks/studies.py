@@ -1,9 +1,9 @@
 """The closed-loop studies in docs/: each prints a table, and some draw a figure.
 
-    python benchmarks/studies.py STUDY... [--out DIR] [--seeds N] [--only LABEL]...
+    python benchmarks/studies.py STUDY... [--out DIR] [--seeds N] [--first-seed N] [--only LABEL]...
 
-Runs use the arrays engine and seeds from 1001; defaults were tuned on seeds below 1000. Finished runs in
-DIR are reused, also between studies.
+Runs use the arrays engine and seeds from 1001 or 3001; defaults were tuned on seeds below 1000. Finished
+runs in DIR are reused, also between studies.
 """
 
 import argparse
@@ -24,7 +24,6 @@ from riskmesh.orchestrator.report.figures import calibration
 
 Settings = dict[str, Any]
 Summaries = dict[str, list[dict[str, Any]]]
-FIRST_SEED = 1001
 COMMON = {"engine": "arrays", "output.pair_people": 200, "output.checkpoint_seconds": 1e9}
 
 
@@ -34,6 +33,7 @@ class Study(NamedTuple):
     seeds: int
     baseline: str
     rows: dict[str, Settings]
+    first_seed: int = 1001
 
 
 def strategy(name: str, **keys: Any) -> Settings:
@@ -50,29 +50,12 @@ RANKING["bp lean, 8 rounds"] = LEAN | {"bp.rounds": 8, "bp.damping": 0.3}
 SMALL = {"world.people": 2500, "epidemic.patients_zero": 5, "policy.tests_per_day": 24, "days": 45}
 TOWN = {"world.people": 10_000, "days": 50, "stop_when_over": True}
 CALIBRATED = "bp, the paper's model", "with symptom onset", "the defaults", "bp compact", "bp lean"
-DELIVERED = {"tracing": TRACING, "mf": MF, "fn": FN, "bp lean": LEAN}
-DELIVERED["bp lean, clip 30"] = LEAN | {"bp.clip": 30.0}
-NETWORKS = {
-    "bus": {},
-    "proximity": {"network.delivery": "proximity"},
-    "mailbox": {"network.delivery": "mailbox"},
-    "1 % lie": {"network.liars": 0.01},
-}
+PROOFS, COVER = {"protocol.proofs": True}, {"privacy.cover_traffic": True}
+MAILBOX, PROXIMITY = {"network.delivery": "mailbox"}, {"network.delivery": "proximity"}
+NO_RELAY = MAILBOX | {"network.relay": False}
 STUDIES = {
     "geometric": Study("geometric", {}, 16, BEST_TAU, {"none": strategy("none"), **RANKING}),
     "town": Study("town", TOWN, 16, BEST_TAU, RANKING),
-    "loss": Study(
-        "geometric",
-        {},
-        8,
-        "random",
-        {"random": RANDOM}
-        | {
-            f"{name}{label}": settings | lossy
-            for name, settings in {"mf": MF, "bp compact": COMPACT, "bp lean": LEAN}.items()
-            for label, lossy in {"": {}, ", 30 % loss": {"network.loss": 0.3}}.items()
-        },
-    ),
     "bytes": Study(
         "geometric",
         SMALL,
@@ -81,36 +64,48 @@ STUDIES = {
         {"tracing": TRACING, "mf lean": strategy("mf", messages="lean"), "mf": MF, "fn": FN}
         | {"bp lean": LEAN, "bp compact": COMPACT, "bp matrix": strategy("bp", messages="matrix")},
     ),
+    "defences": Study(
+        "geometric",
+        SMALL,
+        32,
+        "bp lean",
+        {
+            "bp lean": LEAN,
+            "random": RANDOM,
+            "1 % lie": LEAN | {"network.liars": 0.01},
+            "1 % lie, proofs": LEAN | PROOFS | {"network.liars": 0.01},
+            "5 % lie, proofs": LEAN | PROOFS | {"network.liars": 0.05},
+            "cut-off": LEAN | {"policy.selection": "cutoff"},
+            "mailbox, cover": LEAN | MAILBOX | COVER,
+        },
+        3001,
+    ),
     "delivery": Study(
         "geometric",
         SMALL,
-        8,
+        32,
         "random",
-        {"random": RANDOM}
-        | {
-            f"{name}, {network}": settings | faults
-            for name, settings in DELIVERED.items()
-            for network, faults in NETWORKS.items()
+        {
+            "random": RANDOM,
+            "tracing": TRACING,
+            "tracing, proximity": TRACING | PROXIMITY,
+            "bp lean": LEAN,
+            "bp lean, proximity": LEAN | PROXIMITY,
+            "bp lean, 30 % loss": LEAN | {"network.loss": 0.3},
         },
+        3001,
     ),
-    "privacy": Study(
+    "audit": Study(
         "geometric",
         SMALL,
-        8,
-        "bp lean",
+        4,
+        "lean",
         {
-            "tracing": TRACING,
-            "mf": MF,
-            "bp compact": COMPACT,
-            "bp lean": LEAN,
-            "bp lean, cover": LEAN | {"privacy.cover_traffic": True},
-            "bp lean, mailbox": LEAN | NETWORKS["mailbox"],
-            "bp lean, mailbox, cover": LEAN | NETWORKS["mailbox"] | {"privacy.cover_traffic": True},
-            "bp lean, no recognition": LEAN | {"privacy.recognition": False},
-            "bp lean, thresholds": LEAN | {"privacy.thresholds": True},
-            "fn": FN,
-            "fn, epsilon 1": strategy("fn", epsilon=1.0),
+            f"{form}{label}": settings | network
+            for form, settings in {"lean": LEAN, "compact": COMPACT}.items()
+            for label, network in {", no relay": NO_RELAY, "": MAILBOX, ", cover": MAILBOX | COVER}.items()
         },
+        3001,
     ),
     "ablation": Study(
         "geometric",
@@ -130,7 +125,7 @@ STUDIES = {
 
 def summaries(study: Study, seeds: int, out: Path, only: list[str]) -> Summaries:
     found: Summaries = {label: [] for label in study.rows if not only or label in only}
-    for seed in range(FIRST_SEED, FIRST_SEED + seeds):
+    for seed in range(study.first_seed, study.first_seed + seeds):
         for label, runs in found.items():
             scenario = api.load(study.scenario, COMMON | study.settings | study.rows[label] | {"seed": seed})
             folder = out / hashlib.sha256(scenario.model_dump_json().encode()).hexdigest()[:16]
@@ -211,10 +206,13 @@ def main() -> None:
     parser.add_argument("studies", nargs="+", choices=list(STUDIES), metavar="STUDY", help=", ".join(STUDIES))
     parser.add_argument("--out", type=Path, default=Path("results/studies"))
     parser.add_argument("--seeds", type=int)
+    parser.add_argument("--first-seed", type=int)
     parser.add_argument("--only", action="append", default=[], metavar="LABEL")
     options = parser.parse_args()
     for name in options.studies:
         study = STUDIES[name]
+        if options.first_seed is not None:
+            study = study._replace(first_seed=options.first_seed)
         seeds = options.seeds or study.seeds
         found = summaries(study, seeds, options.out, options.only)
         print(f"\n{name}, {seeds} seeds; bytes are for a phone and a day\n")
