@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._deliveries import DELIVERIES
+from ._mailbox import PostLog
 from .directory import Directory
 from .faults import Faults
 from .meter import HANDSHAKE, Meter
@@ -90,7 +91,7 @@ class Bus:
         self.directory = Directory(addresses.copy(), listeners)
         return counts
 
-    def carry(self) -> None:
+    def carry(self, log: PostLog | None = None) -> None:
         """End a round: what was transmitted is now in `inboxes`, held back, or lost."""
         faults, tick, fates = self._faults, self.tick, self.meter.fates
         self.tick += 1
@@ -99,6 +100,8 @@ class Bus:
         sent = sent._replace(receivers=self.directory.listeners(sent.addresses()))
         for tap in self.taps:
             tap(sent, False)
+        if log:
+            log.add(sent)
         self.meter.count(sent.senders, sent.receivers, sent.lengths)
         fates["sent"] += sent.size
         reached = (sent.receivers >= 0) & self.delivery.reaches(sent, self.meter.pairs, self._day)

@@ -1,4 +1,4 @@
-"""The privacy audit: how well each party could tell who has just tested positive.
+"""The privacy audit: how well each party could tell who has just tested positive, and who knows whom.
 
 Each party scores phones by what it alone sees that day. The truth is used only to mark those scores, as an
 AUC between the phones that were handed a positive that morning and a sample of the others.
@@ -6,11 +6,13 @@ AUC between the phones that were handed a positive that morning and a sample of 
 
 from collections.abc import Mapping
 from dataclasses import astuple
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...network._mailbox import Mail, Posts, Uploads
 from ...network.meter import HANDSHAKE, MESSAGES, POLLING, SEALED
 from ...network.parcels import Parcels
 from ...protocol._arrays import Records
@@ -18,30 +20,52 @@ from ...protocol._book import POSITIVE
 from ...scenarios import chance
 from ...scenarios.worlds.base import Contacts
 from ..engines.base import Engine, Mask, State
+from .mailbox_pairs import PairAudit
 from .statistics import Auc
 
 _SAMPLE = 200
-_PARTIES = {
-    "listener": ("messages", "bytes"),
-    "listener_of_meetings": ("meetings",),
-    "mailbox": ("messages", "bytes", "polls"),
-    "curious_contact": ("heard",),
-    "linking_by_traffic": ("likeness",),
-}
-"""What each party can score by. It is credited with the best of these, in whichever direction."""
 _COLUMNS = {"messages": MESSAGES, "bytes": SEALED, "meetings": HANDSHAKE, "polls": POLLING}
+_TALLIES = ("addresses", "fetched", "fetched_bytes", "fetched_addresses", "decoys")
+"""Clues that the meter lacks: the addresses that a phone posts to, what it fetches, and how much of that it
+posted itself."""
+_CLUES = (*_COLUMNS, "heard", "likeness", *_TALLIES)
+"""In the order of a checkpoint. An older one has only the first few."""
+
+
+def _clues_by_party(engine: Engine) -> dict[str, tuple[str, ...]]:
+    """What each party can score by. It is credited with the best of these, in whichever direction."""
+    server, relay = engine.delivery.has_server, engine.setup.relay
+    volume = "messages", "bytes"
+    uploads = (*volume, "addresses")
+    polls = "polls", "fetched", "fetched_bytes", "fetched_addresses"
+    return {
+        "listener": volume if server else uploads,  # TLS hides the addresses
+        "listener_of_meetings": ("meetings",),
+        "relay": uploads * relay,
+        "mailbox": polls if relay else (*uploads, *polls, "decoys") * server,
+        "curious_contact": ("heard",),
+        "linking_by_traffic": ("likeness",),
+    }
 
 
 class Audit:
     def __init__(self, engine: Engine, seed: int) -> None:
         self._engine, self._seed = engine, seed
-        self._aucs = {clue: Auc() for clue in (*_COLUMNS, "heard", "likeness")}
+        self._aucs = {clue: Auc() for clue in _CLUES}
         self._latest_contact = np.full(engine.people, -1, np.int32)
         self._sent_yesterday = np.full(engine.people, -1, np.int64)
         self._cases = self._controls = np.zeros(0, np.int64)
         self._tokens: set[bytes] = set()
         self._old_tokens: set[bytes] = set()
         self._token_counts = np.zeros(2, np.int64)
+        self._pairs: PairAudit | None = None
+        self._tallies: dict[str, NDArray[np.int64]] = {}
+        if engine.delivery.has_server:
+            setup, generator = engine.setup, chance.generator(seed, "audit of pairs")
+            self._pairs = PairAudit(engine.rules, setup.users, setup.relay, setup.ranks, generator)
+        if engine.delivery.has_server or engine.rules.cover_posts:
+            self._tallies = {clue: np.zeros(engine.people, np.int64) for clue in _TALLIES}
+            engine.on_posts = self._take_posts
 
     def tap(self, parcels: Parcels, meeting: bool) -> None:
         """Note the identifiers that a few phones put on air: addresses, beacons and public keys."""
@@ -57,6 +81,13 @@ class Audit:
             generator.choice(group, min(len(group), _SAMPLE), replace=False)
             for group in (np.flatnonzero(on & positive), np.flatnonzero(on & ~positive))
         )
+        for clue, tally in self._tallies.items():
+            sampled = tally[np.concatenate([self._cases, self._controls])] * 1.0
+            self._engine.setup.ranks.add_up(sampled)
+            self._aucs[clue].add(*np.split(sampled, [len(self._cases)]))
+            tally[:] = 0
+        if self._pairs:
+            self._pairs.after_rounds(day, self._engine.meter.pairs)
         if len(self._cases):
             heard = []
             for victims in self._cases, self._controls:
@@ -86,13 +117,14 @@ class Audit:
 
     def summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = {}
-        for party, clues in _PARTIES.items():
-            aucs = [self._aucs[clue] for clue in clues]
-            values = [max(auc.value, 1 - auc.value) for auc in aucs if auc.value is not None]
-            absent = not values or (party == "mailbox" and not self._engine.delivery.has_server)
-            summary[party] = (
-                None if absent else {"auc": max(values), "standard_error": aucs[0].standard_error}
-            )
+        for party, clues in _clues_by_party(self._engine).items():
+            marks = [
+                {"auc": max(auc.value, 1 - auc.value), "standard_error": auc.standard_error}
+                for auc in (self._aucs[clue] for clue in clues)
+                if auc.value is not None
+            ]
+            summary[party] = max(marks, key=itemgetter("auc"), default=None)
+        summary["mailbox_pairs"] = self._pairs.share() if self._pairs else None
         seen, repeated = self._token_counts.tolist()
         summary["identifiers"] = {"seen": seen, "repeated_next_day": repeated} if seen else None
         return summary
@@ -103,9 +135,37 @@ class Audit:
             "latest_contact": self._latest_contact,
             "sent_yesterday": self._sent_yesterday,
             "token_counts": self._token_counts,
+            **{f"pairs.{name}": part for name, part in (self._pairs.save() if self._pairs else {}).items()},
         }
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
-        self._aucs = {clue: Auc(*row) for clue, row in zip(self._aucs, state["aucs"].tolist(), strict=True)}
+        """What an older checkpoint lacks is measured from here on."""
+        self._aucs |= {clue: Auc(*row) for clue, row in zip(_CLUES, state["aucs"].tolist(), strict=False)}
         self._latest_contact, self._sent_yesterday = state["latest_contact"], state["sent_yesterday"]
         self._token_counts = state["token_counts"]
+        if self._pairs and "pairs.days" in state:
+            own = {name.removeprefix("pairs."): state[name] for name in state if name.startswith("pairs.")}
+            self._pairs.restore(own, self._engine.setup.ranks.rank)
+
+    def _take_posts(self, posts: Posts) -> None:
+        """Here the truth is cut down to each party's view."""
+        self._tally_uploads(posts.uploads())
+        if self._pairs:
+            relay = chance.generator(self._seed, "relay", self._engine.today)
+            mail = posts.mail(relay if self._engine.setup.relay else None)
+            self._tally_mail(mail)
+            self._pairs.mailbox.take(mail)
+
+    def _tally_uploads(self, uploads: Uploads) -> None:
+        """Under a fixed schedule all that varies is how often an address comes up again."""
+        if self._engine.rules.cover_posts:
+            np.add.at(self._tallies["addresses"], uploads.senders, 1)
+
+    def _tally_mail(self, mail: Mail) -> None:
+        np.add.at(self._tallies["fetched"], mail.readers, mail.repeats.astype(np.int64))
+        np.add.at(self._tallies["fetched_bytes"], mail.readers, mail.repeats.astype(np.int64) * mail.lengths)
+        if self._engine.rules.cover_posts:
+            np.add.at(self._tallies["fetched_addresses"], mail.readers, 1)
+        if mail.senders is not None:
+            own = mail.senders == mail.readers
+            np.add.at(self._tallies["decoys"], mail.readers[own], mail.repeats[own].astype(np.int64))

@@ -20,6 +20,7 @@ from ...protocol._private_score import with_newest_day
 from ...protocol._versions import channels_of, frame_lengths
 from ...scenarios.worlds.base import Contacts
 from . import array_kernels
+from ._array_posts import decoy_posts, real_posts
 from ._array_proofs import Proofs
 from .base import Assessments, Engine, Mask, Setup, State, first_initiates
 
@@ -37,6 +38,8 @@ class ArraysEngine(Engine):
         self._chunks = [(start, min(start + _CHUNK, self.people)) for start in range(0, self.people, _CHUNK)]
         self._decoys = np.zeros(0, np.int64)
         """Each phone's pretend links."""
+        self._decoys_sent: list[NDArray[np.int32]] = []
+        """By each phone, in each of today's rounds."""
         self._proofs, self._proof_days = Proofs(self.rules), np.zeros(0, np.int64)
         self._noise = np.zeros((self.people, 0))
         self._kept: list[tuple[Integers, Floats]] = []
@@ -77,8 +80,15 @@ class ArraysEngine(Engine):
             self._plain_rounds(rounds)
         lengths, extra = np.array(frame_lengths(rules)), self._proofs.extra_bytes(book, self._proof_days)
         for start, end in self._chunks:
-            self.meter.count(*array_kernels.traffic(book, rules.record, start, end, lengths, extra))
+            traffic = array_kernels.traffic(book, rules.record, start, end, lengths, extra)
+            self.meter.count(*traffic)
+            if self.on_posts:
+                self.on_posts(real_posts(rules, book, start, end, traffic))
+            if self.on_posts and rules.cover:
+                decoys = np.array([sent[start:end] for sent in self._decoys_sent])
+                self.on_posts(decoy_posts(rules, book, start, self.today, decoys))
         book.links["full_sent"] = book.links["bare_sent"] = 0
+        self._decoys_sent = []
 
     def _plain_rounds(self, rounds: range) -> None:
         """Where every link sends in every round, it pays to find the other ends once."""
@@ -105,6 +115,7 @@ class ArraysEngine(Engine):
         decoys = self._decoys
         if rules.cover_posts:
             decoys = np.minimum(decoys, rules.cover_posts - array_kernels.links_sending(book))
+        self._decoys_sent.append(decoys.astype(np.int32))
         senders = np.flatnonzero(decoys)
         self.meter.note(
             uploads=int(np.count_nonzero(book.people["spoke"]) + (~book.people["spoke"][senders]).sum())

@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...network._deliveries import DELIVERIES
+from ...network._mailbox import Posts
 from ...network.faults import Faults
 from ...network.meter import Meter
 from ...network.pairs import PairTable
@@ -35,6 +36,8 @@ class Setup:
     faults: Faults = field(default_factory=Faults)
     ranks: Ranks = field(default_factory=Ranks)
     clock_skew: float = 0.0
+    relay: bool = False
+    """Whether a relay keeps the senders from the mailbox."""
 
     @classmethod
     def perfect(cls, rules: Rules, people: int) -> "Setup":
@@ -72,6 +75,8 @@ class Engine(ABC):
         self.setup, self.rules, self.meter = setup, setup.rules, setup.meter
         self.people, self.today = len(setup.users), -1
         self.delivery = DELIVERIES[self.rules.delivery]
+        self.on_posts: Callable[[Posts], None] | None = None
+        """Is told, after the day's rounds, of all that this rank's phones have sent."""
 
     async def morning(self, day: int, results: Records, off: Mask, exchange: bool) -> None:
         """Start a day, hand out yesterday's results and, if `exchange`, run the day's rounds."""

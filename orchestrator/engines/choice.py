@@ -6,6 +6,7 @@ import warnings
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, asynccontextmanager, suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -59,6 +60,7 @@ async def open_engine(
     scenario: Scenario, setup: Setup, external: Sequence[str] = ()
 ) -> AsyncIterator[Engine]:
     network, rules = scenario.network, setup.rules
+    setup = replace(setup, relay=network.relay and rules.route.stored and rules.version > 1)
     if scenario.engine == "arrays":
         from .arrays import ArraysEngine
         from .arrays_mean_field import MeanFieldArrays

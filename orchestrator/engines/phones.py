@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ...device import explain
 from ...device.agent import Agent, Barrier
 from ...device.phone import Phone, Result
+from ...network._mailbox import PostLog
 from ...network.bus import HELD, Bus, Port
 from ...network.pairs import encounters
 from ...network.parcels import Parcels
@@ -98,14 +99,16 @@ class PhonesEngine(Engine):
             await self._run([(person, Agent.prove, day, self._laboratory.sign)] * (person in self.agents))
 
     async def exchange(self, rounds: range) -> None:
-        agents = self.agents
+        agents, log = self.agents, PostLog()
         for number in rounds:
             mail = self.bus.inboxes.waiting().tolist()
             await self._run(
                 (person, Agent.round, number) for person in self._on if mail[person] or agents[person].awake
             )
             self.meter.note(uploads=len(self.bus.outbox))
-            self.bus.carry()
+            self.bus.carry(log if self.on_posts else None)
+        if self.on_posts:
+            self.on_posts(log.take())
 
     async def assess(self) -> Assessments:
         return Assessments(*(await self._ask(Agent.assess, (len(Assessments._fields),))).T)
