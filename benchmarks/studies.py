@@ -52,6 +52,7 @@ TOWN = {"world.people": 10_000, "days": 50, "stop_when_over": True}
 CALIBRATED = "bp, the paper's model", "with symptom onset", "the defaults", "bp compact", "bp lean"
 PROOFS, COVER = {"protocol.proofs": True}, {"privacy.cover_traffic": True}
 MAILBOX, PROXIMITY = {"network.delivery": "mailbox"}, {"network.delivery": "proximity"}
+EVERY_LINK = {"privacy.cover_posts": 64, "privacy.cover_links": 64, "network.polls_per_day": 2}
 NO_RELAY = MAILBOX | {"network.relay": False}
 STUDIES = {
     "geometric": Study("geometric", {}, 16, BEST_TAU, {"none": strategy("none"), **RANKING}),
@@ -77,6 +78,7 @@ STUDIES = {
             "5 % lie, proofs": LEAN | PROOFS | {"network.liars": 0.05},
             "cut-off": LEAN | {"policy.selection": "cutoff"},
             "mailbox, cover": LEAN | MAILBOX | COVER,
+            "mailbox, full cover": LEAN | MAILBOX | COVER | EVERY_LINK,
         },
         3001,
     ),
