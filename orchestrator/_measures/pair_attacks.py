@@ -13,8 +13,9 @@ from ...protocol._arrays import Floats, Integers
 
 Fetched = NDArray[np.uint8]
 _BALANCINGS = 12
-_MISSED = 0.01
-"""The weight of a length that a phone did not fetch: its contact may have been off."""
+_MISSED, _HEAVIEST = 1e-4, 100
+"""The weight of a length that a phone did not fetch, as its contact may have been off; and the largest,
+so that no product overflows."""
 _BLOCK = 64
 
 
@@ -68,7 +69,7 @@ def _weights(fetched: Fetched, moves: Floats) -> Floats:
         weights[day - 1] *= leaving
         weights[day], before = arriving, now
     weights[:, 0] = 1
-    return np.clip(weights, _MISSED, 1 / _MISSED, out=weights)
+    return np.clip(weights, _MISSED, _HEAVIEST, out=weights)
 
 
 @compiled
