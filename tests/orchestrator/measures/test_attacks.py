@@ -208,7 +208,7 @@ def test_the_mailbox_counts_a_phones_links_by_picking_out_its_decoys(version):
 def test_link_counts_still_show_without_the_relay_or_with_fewer_posts_than_links():
     cover = {"version": 2, "cover_links": 24}
     assert [seen_of_a_phone(links, False, cover_posts=24, **cover)[0] for links in (0, 3)] == [0, 3]
-    idle, busy = (seen_of_a_phone(links, True, cover_posts=8, **cover) for links in (0, 7))
+    idle, busy = (seen_of_a_phone(links, True, cover_posts=8, **cover) for links in (0, 17))
     assert idle != busy
 
 
