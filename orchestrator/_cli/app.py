@@ -37,7 +37,9 @@ Out = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the results that riskmesh wrote there.")]
-Resume = Annotated[bool, typer.Option("--resume", help="Carry on from the last checkpoint.")]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Carry on from the last checkpoint, or extend to more days.")
+]
 External = Annotated[
     str | None, typer.Option(metavar="COMMAND", help="A program that runs some or all of the phones.")
 ]
@@ -107,6 +109,24 @@ def compare(
 
 
 @app.command()
+def bandwidth(
+    scenario: Annotated[
+        str, typer.Argument(metavar="[SCENARIO]", help="A TOML file, or a name from `riskmesh scenarios`.")
+    ] = "bandwidth",
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+    force: Force = False,
+    plugins: Plugins = None,
+    shrink: Shrink = 1,
+) -> None:
+    """Show each method's bytes, for a phone and for a pair."""
+    from . import bandwidth, commands
+
+    bandwidth.command(commands.Request(scenario, settings, None, plugins, shrink), out, as_json, force)
+
+
+@app.command()
 def infer(
     case: Annotated[Path | None, typer.Argument(metavar="[CASE.json]", help="A case file.")] = None,
     contacts: Annotated[Path | None, typer.Option(metavar="FILE", help="Your table of contacts.")] = None,
@@ -125,13 +145,22 @@ def infer(
     columns: Annotated[
         str | None, typer.Option(metavar="t,i,j", help="What the columns of contacts hold.")
     ] = None,
+    on: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Risk on that morning; a date or a day number.")
+    ] = None,
+    explain: Annotated[
+        str | None, typer.Option(metavar="ID", help="List what moves this person's risk.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a page with each person's timeline.")
+    ] = None,
 ) -> None:
     """Rank people by risk, from given contacts and test results."""
     from . import commands
 
     flags = [f"engine={engine}"] * bool(engine) + [f"world.columns={columns}"] * bool(columns)
     request = commands.Request("", [*(settings or []), *flags], None, plugins)
-    commands.infer(request, case, contacts, tests, rounds, out, as_json, force)
+    commands.infer(request, case, contacts, tests, rounds, out, as_json, force, on, explain, report)
 
 
 @app.command()

@@ -77,7 +77,8 @@ def _destination(out: Path | None, name: str, resume: bool, ranks: Ranks) -> Ite
 def run(request: Request, out: Path | None, as_json: bool, resume: bool, force: bool) -> None:
     ranks = job_ranks()
     scenario, _, external = agreed(ranks, request.load)
-    from .._runs.running import RunOptions, run_scenario
+    from .._runs.extending import run_or_extend
+    from .._runs.running import RunOptions
 
     if resume and force:
         raise InputError("--resume keeps what is there and --force replaces it: give one")
@@ -96,7 +97,7 @@ def run(request: Request, out: Path | None, as_json: bool, resume: bool, force: 
             on_warning=_warn,
             on_start=lambda: _warn_of_unused(scenario, {}, external),
         )
-        summary = run_scenario(scenario, options).summary
+        summary = run_or_extend(scenario, options).summary
     if not ranks.rank:
         (terminal.print_json if as_json else terminal.print_run)(summary)
         terminal.note(f"Report: {folder / 'report.html'}")
@@ -154,63 +155,60 @@ def infer(
     out: Path | None,
     as_json: bool,
     force: bool,
+    on: str | None = None,
+    explain: str | None = None,
+    report: Path | None = None,
 ) -> None:
-    from .._inference.infer import infer_case, infer_tables
+    from .._inference.infer import _inference, infer_case
     from .._storage.files import write_rows
-    from .._storage.record import Folder
-    from .._storage.unrecorded import is_ranking
+    from .._storage.single import claim_file
+    from . import risks
 
-    if out and (out.is_dir() or not out.parent.is_dir()):
-        raise InputError(f"--out must name a file in a folder that exists, not {out}")
-    folder = None
-    if out:
-        read = [path for path in (case, contacts, tests, *(request.plugins or [])) if path]
-        folder = Folder(
-            out.parent, read, f".{out.name}.riskmesh-record", lambda _: [out.name] * is_ranking(out)
-        )
-        folder.require_free([out.name])
-    if out and out.exists() and not force:
-        raise InputError(f"{out} exists; give another --out, or --force to replace it")
+    if out and report and out.resolve() == report.resolve():
+        raise InputError(f"--out and --report both name {out}; give each a file of its own")
+    read = [path for path in (case, contacts, tests, *(request.plugins or [])) if path]
+    table, page = claim_file(out, "--out", read, force), claim_file(report, "--report", read, force)
     if case and not (contacts or tests):
-        answer = infer_case(case, request.overrides(), rounds)
+        if report or on is not None or explain is not None:
+            raise InputError("--on, --explain and --report need --contacts and --tests, not a case file")
+        found, answer = None, infer_case(case, request.overrides(), rounds)
         order = sorted(range(len(answer["risk"])), key=lambda person: -answer["risk"][person])
         ranking = [
             {"rank": rank, "id": person, "risk": answer["risk"][person]}
             for rank, person in enumerate(order, 1)
         ]
     elif contacts and tests and not case:
-        answer = infer_tables(contacts, tests, request.overrides(), rounds)
-        ranking = answer["ranking"]
+        with terminal.progress("Leaving each out", explain is not None) as advance:
+            found = _inference(contacts, tests, request.overrides(), rounds, on, explain, advance)
+        answer, ranking = found.summary, found.summary["ranking"]
     else:
         raise InputError("give either a case file, or both --contacts and --tests")
-    for note in answer.get("notes", []):
-        terminal.note(note)
-    if rounds is None and answer.get("change", 0) > 1e-3:
-        terminal.note(
-            f"Warning: after {answer['rounds']} rounds, risks still move by up to {answer['change']:.1g}."
-        )
-    if answer.get("contradictions"):
-        terminal.note(
-            f"Warning: the results of {answer['contradictions']} people contradict the model or each other. "
-            "If tests can be wrong, set policy.false_negative_rate and policy.false_positive_rate."
-        )
-    if out and folder:
-        write_rows(out, ranking, folder.replacing)
-        folder.save()
+    risks.print_notes(answer, rounds)
+    if out and table:
+        write_rows(out, ranking, table.replacing)
+        table.save()
+    if report and page and found:
+        from ..report._people import write_report
+
+        with terminal.progress("Timelines", True) as advance:
+            write_report(found, report, page, advance)
+        terminal.note(f"Report: {report}")
     if as_json:
         terminal.print_json(answer)
+    elif "explanation" in answer:
+        risks.print_explanation(answer)
     else:
-        rows = (
-            [f"{cell:.4g}" if isinstance(cell, float) else cell for cell in row.values()] for row in ranking
-        )
-        terminal.print_table([title.replace("_", " ").capitalize() for title in ranking[0]], rows, left=2)
+        risks.print_ranking(ranking)
 
 
 def inspect(file: Path, settings: list[str], as_json: bool) -> None:
     from ...scenarios.tables.contacts import read_contacts
+    from .._runs.capacity import available_memory
 
     overrides = dict(map(loading.parse_setting, settings))
-    described = read_contacts(file, loading.with_overrides(Scenario(), overrides).world).describe()
+    scenario = loading.with_overrides(Scenario(), overrides)
+    table = read_contacts(file, scenario.world, room=available_memory(), format=scenario.format)
+    described = table.describe()
     for note in described["notes"]:
         terminal.note(note)
     if as_json:

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from .._measures.unmeasured import ABSENT, caveat, days_metered, mean_sent
+from .wording import byte_titles
 
 
 def printable(text: object) -> str:
@@ -60,6 +61,12 @@ def size(count: float | None) -> str:
     return f"{count:.1g} B" if 0 < count < 1 else f"{count:.0f} B"
 
 
+def print_bytes(corner: str, rows: Mapping[str, Mapping[str, float | None]]) -> None:
+    titles = byte_titles(name for counts in rows.values() for name in counts)
+    cells = ((label, *map(size, map(counts.get, titles))) for label, counts in rows.items())
+    print_table((corner, *titles.values()), cells)
+
+
 def print_run(summary: dict[str, Any]) -> None:
     rows = [
         ("Strategy", f"{summary['scenario']['policy']['strategy']} on {summary['engine']}"),
@@ -72,9 +79,8 @@ def print_run(summary: dict[str, Any]) -> None:
     print_table(("", ""), rows, left=2)
     if summary["phones"]:
         print()
-        sent = ((f"a {who}", mean_sent([summary], f"bytes_per_{who}_day")) for who in ("phone", "pair"))
-        header = ("Sent a day by", "Payload", "Sealed", "On air", "Handshake")
-        print_table(header, ((who, *map(size, counts.values())) for who, counts in sent))
+        sent = {f"a {who}": mean_sent([summary], f"bytes_per_{who}_day") for who in ("phone", "pair")}
+        print_bytes("Bytes a day of", sent)
         if summary["traffic"]["days"]:
             short = caveat([summary])
             print(f"Days averaged: {days_metered([summary])}." + f" The run {short}." * bool(short))
@@ -87,13 +93,14 @@ def print_comparison(summary: dict[str, Any]) -> None:
 
     # Groups with one label differ only in settings that they do not read.
     groups = {group["label"]: group for group in summary["groups"]}.values()
+    measure = "total" if all("total" in group["bytes_per_phone_day"] for group in groups) else "sealed"
     header = (
         "Run",
         "Ever\ninfected",
         "Peak",
         "Test\nyield",
         "Quarantine\ndays",
-        "Sealed a\nphone-day",
+        f"{measure.capitalize()} a\nphone-day",
         "CPU s",
     )
     rows = (
@@ -103,7 +110,7 @@ def print_comparison(summary: dict[str, Any]) -> None:
             f"{group['peak_infected']['mean']:,.0f}",
             "" if group["test_yield"] is None else f"{group['test_yield']:.1%}",
             f"{group['quarantine_person_days']['mean']:,.0f}",
-            size(group["bytes_per_phone_day"]["sealed"]),
+            size(group["bytes_per_phone_day"][measure]),
             f"{group['cpu_seconds']:.1f}",
         )
         for group in groups

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -22,12 +22,13 @@ from ...scenarios.loading import _plain_grid, to_toml, with_overrides
 from ...scenarios.schema import Scenario
 from .._measures import groups
 from .._simulation.day_loop import Simulation
-from .._storage import claims, files, inputs, locks, results, unrecorded
+from .._storage import claims, files, inputs, locks, longer, results, unrecorded
 from .._storage.record import Folder
-from .._storage.results import FORMAT, PLAN, RUNS, SCENARIO, SUMMARY, Comparison, Run
+from .._storage.results import FORMAT, LONGER, PLAN, RUNS, SCENARIO, SUMMARY, Comparison, Run
 from ..engines.choice import check_engine, run_async, thread_count
 from . import plugins, running
 from .capacity import check_memory
+from .in_memory import run_in_memory
 from .parallel import agreed
 from .running import RunOptions
 
@@ -58,6 +59,8 @@ class _Planned:
     people: int
     sources: inputs.Sources | None
     """None if nothing is stored."""
+    extends: bool = False
+    """Its folder holds a finished run of fewer days."""
 
 
 def grid_of(
@@ -80,19 +83,23 @@ def compare_scenario(
     settings, plan = agreed(ranks, lambda: _plan(scenario, grid, options))
     with ExitStack() as stack:
 
-        def claim() -> tuple[Folder | None, dict[str, str]]:
+        def claim() -> tuple[Folder | None, dict[str, str], set[str]]:
             if not out or ranks.rank:
-                return None, {}
+                return None, {}, set()
             stack.enter_context(locks.locked(out))
             folder = Folder(out, {path for one in plan if one.sources for path in one.sources.paths})
-            return folder, _claim(folder, plan, options)
+            return folder, *_claim(folder, plan, options)
 
-        folder, kept = agreed(ranks, claim)
+        folder, kept, shorter = agreed(ranks, claim)
+        shorter = ranks.everyone(shorter)[0]
+        plan = [replace(planned, extends=planned.name in shorter) for planned in plan]
         if not ranks.rank:
             options.on_start()
         comparison = _compare(scenario, grid, settings, plan, options)
         if comparison and folder:
             comparison.summary.update({"from_other_versions": kept} if kept else {})
+            if shorter:
+                _adopt(folder, plan, comparison)
             _write(folder, comparison)
     return comparison
 
@@ -170,10 +177,11 @@ async def _try_starting(simulation: Simulation, external: Sequence[str]) -> None
         pass
 
 
-def _claim(folder: Folder, plan: list[_Planned], options: CompareOptions) -> dict[str, str]:
+def _claim(folder: Folder, plan: list[_Planned], options: CompareOptions) -> tuple[dict[str, str], set[str]]:
     """A folder may be taken up again by the same grid or a larger one, which loses nothing in it.
 
-    Returns the finished runs that are from another version of riskmesh, with words for it.
+    Returns the finished runs that are from another version of riskmesh, with words for it; and the
+    runs that are to be extended.
     """
     out, taken, names = folder.path, folder.recorded(), [planned.name for planned in plan]
     folder.require_free([PLAN, SCENARIO, SUMMARY, "runs.csv", *claims.report_names(comparison=True)])
@@ -185,7 +193,9 @@ def _claim(folder: Folder, plan: list[_Planned], options: CompareOptions) -> dic
         if not set(unrecorded.planned(out)) <= set(names):
             raise InputError(f"{out} holds a comparison over other settings or seeds; {claims.REMEDY}")
     try:
-        stored = list(_stored_runs(folder, plan, options.force))
+        found = list(_stored_runs(folder, plan, options.force))
+        stored = [run for run, extends in found if not extends]
+        shorter = {run.folder.path.name for run, extends in found if extends}
         if left_out := next((run.left_out for run in stored if run.left_out), None):
             raise claims.Changed("", ", ".join(left_out))
         if unproven := [run for run in stored if run.unproven]:
@@ -213,24 +223,44 @@ def _claim(folder: Folder, plan: list[_Planned], options: CompareOptions) -> dic
             f"{len(kept)} finished ones are kept as they are, and {len(others) - len(kept)} are carried on. "
             "--force runs them all again with this version."
         )
-    return kept
+    if shorter:
+        options.on_note(
+            f"Extending {len(shorter)} runs, each from day 0. Their results stay until all are done."
+        )
+    return kept, shorter
 
 
-def _stored_runs(folder: Folder, plan: list[_Planned], force: bool) -> Iterator[claims.RunClaim]:
+def _stored_runs(folder: Folder, plan: list[_Planned], force: bool) -> Iterator[tuple[claims.RunClaim, bool]]:
+    """Each run's claim, and whether it is to be extended."""
     for planned in plan:
         if planned.sources and (path := folder.path / RUNS / planned.name).exists():
             world = planned.scenario.world.model_copy(update={"people": planned.people})
             scenario = planned.scenario.model_copy(update={"world": world})
-            yield claims.RunClaim(
-                Folder(path, folder.read), scenario, planned.sources, not force, force, False
-            )
+            run = Folder(path, folder.read)
+            if not force and longer.is_shorter(run, scenario):
+                yield longer.claim(run, scenario, planned.sources, False), True
+            else:
+                yield claims.RunClaim(run, scenario, planned.sources, not force, force, False), False
+
+
+def _adopt(folder: Folder, plan: list[_Planned], comparison: Comparison) -> None:
+    """Only once all have finished and been checked, so that a failure leaves the old comparison whole."""
+    paths = {number: folder.path / RUNS / one.name for number, one in enumerate(plan) if one.extends}
+    for path in paths.values():
+        longer.require_same_start(path)
+    for number, path in paths.items():
+        with locks.locked(path):
+            longer.adopt(Folder(path, folder.read))
+        comparison.runs[number] = replace(comparison.runs[number], folder=path)
 
 
 def _execute(plan: list[tuple[int, _Planned]], options: CompareOptions) -> Iterator[tuple[int, Run]]:
     todo = []
     for number, planned in plan:
         folder = options.out / RUNS / planned.name if options.out else None
-        if folder and (folder / SUMMARY).exists():
+        if folder and planned.extends:
+            todo.append((number, planned, folder / LONGER))
+        elif folder and (folder / SUMMARY).exists():
             yield number, results.load_run(folder)
         else:
             todo.append((number, planned, folder))
@@ -283,6 +313,8 @@ def _run(
     options = RunOptions(
         folder, resume=True, external=external, report=False, on_day=on_day, on_warning=lambda _: None
     )
+    if not folder:
+        return run_in_memory(planned.scenario, options)
     return running._run(planned.scenario, options, planned.sources)
 
 
@@ -320,7 +352,10 @@ def _write(folder: Folder, comparison: Comparison) -> None:
                 "seed": run["scenario"]["seed"],
             }
             rows.append(about | {key: run[key] for key in counts} | sent)
-    files.write_rows(out / "runs.csv", rows, folder.replacing)
+    names = dict.fromkeys(name for row in rows for name in row)  # runs kept from an older version have fewer
+    files.write_rows(
+        out / "runs.csv", [{name: row.get(name) for name in names} for row in rows], folder.replacing
+    )
     whole = Scenario.model_validate(summary["scenario"] | {"vary": summary["varied"]})
     files.write_text(out / SCENARIO, to_toml(whole), folder.replacing)
     write_report(comparison, out, folder)

@@ -14,7 +14,7 @@ from ...scenarios.schema import Scenario
 from . import code, files, inputs, locks, unrecorded
 from .exports import HISTORY
 from .record import Folder
-from .results import CHECKPOINT, FORMAT, PLAN, RUNS, SCENARIO, SUMMARY, TABLES
+from .results import CHECKPOINT, FORMAT, LONGER, PLAN, RUNS, SCENARIO, SUMMARY, TABLES
 
 STATE = f"{CHECKPOINT}/state.npz"
 REMEDY = "give another --out, or --force to replace it"
@@ -49,10 +49,10 @@ class RunClaim:
         """Plugins that an unfinished run began with and goes on without, such as one that stopped it."""
         taken = folder.recorded()
         self._entry = folder.inputs if taken else None
-        stored = self._stored() if resume and PLAN not in taken else None
+        stored = stored_scenario(folder) if resume and PLAN not in taken else None
         self.resumes = stored is not None
         if stored is None:
-            folder.require_free([SCENARIO, *self._written(report)])
+            folder.require_free([SCENARIO, *self.written(report)])
             if taken and not force:
                 again = "--resume to carry on, " * (SUMMARY not in taken and PLAN not in taken)
                 raise InputError(
@@ -70,7 +70,7 @@ class RunClaim:
             folder.require_free([SCENARIO] * (not taken))
             raise self._changed(", ".join(changed))
         self.finished = SUMMARY in taken
-        folder.require_free([SUMMARY, "daily.csv"] if self.finished else self._written(report))
+        folder.require_free([SUMMARY, "daily.csv"] if self.finished else self.written(report))
         version = self._entry["version"] if self._entry else None
         if taken and version != code.VERSION:
             self.other_version = f"riskmesh {version}" if version else "an earlier riskmesh"
@@ -92,6 +92,10 @@ class RunClaim:
             if self.unproven:
                 folder.set_inputs(self._sources.entry(self._scenario, None))
             folder.tidy()
+            if (folder.path / LONGER).is_dir() and stored_scenario(
+                Folder(folder.path / LONGER)
+            ) == stored_scenario(folder):
+                clear_run(folder, folder.path / LONGER)  # it has been adopted, and a kill left it behind
             drop_checkpoint(folder)
             return
         if not self.resumes:
@@ -105,24 +109,7 @@ class RunClaim:
             f"cannot resume {self.folder.path}: it was started with another {what}; {REMEDY}", what
         )
 
-    def _stored(self) -> Scenario | None:
-        path = self.folder.path
-        try:
-            if self._entry:
-                return Scenario.model_validate(tomllib.loads(self._entry["scenario"]))
-            if self.folder.owns(SUMMARY):
-                return Scenario.model_validate(files.read_json(path / SUMMARY, FORMAT)["scenario"])
-        except ValidationError as error:
-            raise InputError(
-                f"{path} has settings that this riskmesh lacks; upgrade it, or {REMEDY}"
-            ) from error
-        try:
-            return load_scenario(path / SCENARIO) if (path / SCENARIO).is_file() else None
-        except InputError:
-            self.folder.require_free([SCENARIO])
-            raise
-
-    def _written(self, report: bool) -> Iterator[str]:
+    def written(self, report: bool) -> Iterator[str]:
         yield from (SUMMARY, "daily.csv", "pairs.csv", "phones.csv", STATE)
         if self._scenario.output.tables:
             yield from TABLES + HISTORY
@@ -133,12 +120,28 @@ class RunClaim:
             yield from report_names(comparison=False)
 
 
+def stored_scenario(folder: Folder) -> Scenario | None:
+    path, entry = folder.path, folder.inputs if folder.recorded() else None
+    try:
+        if entry:
+            return Scenario.model_validate(tomllib.loads(entry["scenario"]))
+        if folder.owns(SUMMARY):
+            return Scenario.model_validate(files.read_json(path / SUMMARY, FORMAT)["scenario"])
+    except ValidationError as error:
+        raise InputError(f"{path} has settings that this riskmesh lacks; upgrade it, or {REMEDY}") from error
+    try:
+        return load_scenario(path / SCENARIO) if (path / SCENARIO).is_file() else None
+    except InputError:
+        folder.require_free([SCENARIO])
+        raise
+
+
 def first_of(taken: list[str]) -> str:
     return SUMMARY if SUMMARY in taken else taken[0]
 
 
 def report_names(comparison: bool) -> list[str]:
-    figures = [name for name in unrecorded.FIGURES if comparison or name != "averted"]
+    figures = [name for name in unrecorded.FIGURES if comparison or name not in unrecorded.COMPARISON_FIGURES]
     return ["report.html", *(f"figures/{name}.{kind}" for name in figures for kind in ("png", "svg"))]
 
 
@@ -150,6 +153,7 @@ def drop_checkpoint(folder: Folder) -> None:
 def clear(folder: Folder) -> None:
     """In an order that leaves an unfinished run or comparison, whenever it is cut short."""
     names = unrecorded.planned(folder.path) if folder.owns(PLAN) else []
+    clear_run(folder, folder.path / LONGER)
     folder.remove([SUMMARY, STATE])
     for name in names:
         clear_run(folder, folder.path / RUNS / name)
@@ -162,4 +166,4 @@ def clear_run(comparison: Folder, path: Path) -> None:
             run = Folder(path, comparison.read)
             clear(run)
             run.forget()
-        locks.remove_empty([path, path.parent])
+        locks.remove_empty([path, *[path.parent] * (path.name != LONGER)])

@@ -4,15 +4,18 @@ import csv
 import os
 import shutil
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ...scenarios.errors import InputError
+from . import frames
 from .files import read_json, slug
 
 FORMAT = 1
 SUMMARY, SCENARIO, CHECKPOINT, PLAN, RUNS = "summary.json", "scenario.toml", "checkpoint", "plan.json", "runs"
+LONGER = ".riskmesh-longer"
+"""Inside a finished run's folder: its longer run, until that has finished too."""
 TABLES = ("contacts.csv", "tests.csv", "risks.csv")
 OUR_NAMES = (
     SUMMARY,  # first to go and last to be written: it marks a folder as finished
@@ -28,22 +31,50 @@ OUR_NAMES = (
 )
 
 
-@dataclass(frozen=True)
-class Run:
+class _Shown:
+    def _repr_html_(self) -> str:
+        from ..report._notebook import html
+
+        return html(self)
+
+
+@dataclass(frozen=True, repr=False)
+class Run(_Shown):
     summary: dict[str, Any]
     """As in summary.json."""
     daily: dict[str, list[Any]]
     """The columns of daily.csv; an empty cell is None."""
     folder: Path | None = None
+    _tables: dict[str, Any] = field(default_factory=dict, compare=False)
+    """Those of a run with `output.tables` and no folder."""
+
+    def __repr__(self) -> str:
+        run, scenario = self.summary, self.summary["scenario"]
+        return (
+            f"<Run {scenario['name']!r}: {scenario['policy']['strategy']}, {run['ever_infected']:,} of "
+            f"{run['people']:,} infected in {run['days_run']} days>"
+        )
+
+    def frame(self, table: str = "daily", library: str = "polars") -> Any:
+        """One of the run's CSV tables by name, or its `summary`, as a polars or a pandas frame."""
+        return frames.in_library(frames.of_run(self, table), library)
 
 
-@dataclass(frozen=True)
-class Comparison:
+@dataclass(frozen=True, repr=False)
+class Comparison(_Shown):
     summary: dict[str, Any]
     """As in summary.json: `runs`, `varied`, and `groups` with statistics over the seeds."""
     runs: list[Run]
     """In the order of `summary["runs"]`."""
     folder: Path | None = None
+
+    def __repr__(self) -> str:
+        name, varied = self.summary["scenario"]["name"], ", ".join(self.summary["varied"])
+        return f"<Comparison {name!r}: {len(self.runs):,} runs over {varied}>"
+
+    def frame(self, table: str = "runs", library: str = "polars") -> Any:
+        """`runs`, `groups`, or one table of all the runs together, with a column for each varied key."""
+        return frames.in_library(frames.of_comparison(self, table), library)
 
 
 def load_results(folder: str | Path) -> Run | Comparison:

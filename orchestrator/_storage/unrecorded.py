@@ -14,7 +14,9 @@ import tomli_w
 from .results import CHECKPOINT, PLAN, RUNS, SCENARIO, SUMMARY, TABLES
 
 SUBFOLDERS = (CHECKPOINT, "figures")
-FIGURES = ("curves", "averted", "auc", "calibration")
+SWEEPS = ("sweep", "sweep-2", "sweep-3")
+COMPARISON_FIGURES = ("averted", "cost", *SWEEPS)
+FIGURES = ("curves", "auc", "calibration", "traffic", *COMPARISON_FIGURES)
 DAY_PART = re.compile(rf"\d+-({'|'.join(map(re.escape, TABLES))})")
 
 _SECTIONS = {"world", "epidemic", "policy", "tracing", "mf", "bp", "fn", "network", "privacy", "output"}

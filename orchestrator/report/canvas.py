@@ -27,6 +27,7 @@ COLOURS = {
     "mf": "#009e73",
     "bp": "#d55e00",
     "fn": "#cc79a7",
+    "exposure": "#332288",
 }
 """From Okabe and Ito's palette, which is safe for colour-blind readers."""
 MOST_PANELS, MOST_LINES = 36, 40
@@ -118,7 +119,7 @@ def pens(series: list[Series]) -> dict[str, Pen]:
 
 
 def panels(
-    series: list[Series], title: str, subtitle: str, across: str, up: str
+    series: list[Series], title: str, subtitle: str, across: str, up: str, _share_x: bool = True
 ) -> tuple[Sheet, list[tuple[Axes, Series, Pen]]]:
     """A labelled grid with shared axes and one legend, and where and how to draw each series that fits."""
     names = list(dict.fromkeys(one.panel for one in series))[:MOST_PANELS]
@@ -138,7 +139,9 @@ def panels(
     grid: dict[tuple[str, ...], Axes] = {}
     for index, name in enumerate(names or [()]):
         first = next(iter(grid.values()), None)
-        axes = grid[name] = sheet.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
+        axes = grid[name] = sheet.add_subplot(
+            rows, columns, index + 1, sharex=first if _share_x else None, sharey=first
+        )
         axes.set_title("\n".join(plain(part, 34) for part in name))
         axes.grid(True)
         lowest, leftmost = index + columns >= len(names), index % columns == 0

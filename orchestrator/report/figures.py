@@ -1,6 +1,8 @@
 """The figures of a run or a comparison."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._storage.results import Comparison, Run
-from . import canvas
+from .._storage.unrecorded import SWEEPS
+from . import _bytes, _sweeps, canvas
 from ._overlap import uncover
 from .canvas import GUIDE, Pen, styled
 from .series import Series, Summary, daily_auc, extent_of, infected, pooled_calibration, series_of, title_of
@@ -21,15 +24,23 @@ _LEAST_RISK = 1e-5
 
 def all_figures(results: Run | Comparison) -> dict[str, Figure]:
     """Those that have something to show, by the name of their files."""
+    return {name: draw() for name, draw in _drawings(results).items()}
+
+
+def _drawings(results: Run | Comparison) -> dict[str, Callable[[], Figure]]:
     series, title = series_of(results), title_of(results)
-    figures = {"curves": epidemic_curves(results)}
+    found: dict[str, Callable[[], Figure]] = {"curves": partial(epidemic_curves, results)}
     if isinstance(results, Comparison) and len(series) > 1:
-        figures["averted"] = _averted(results, series)
+        found |= {"averted": partial(_averted, results, series), "cost": partial(_sweeps.cost, results)}
+        for name, key in zip(SWEEPS, _sweeps.swept_keys(results), strict=False):
+            found[name] = partial(_sweeps.sweep, results, key)
     if ranked := [one for one in series if daily_auc(one).count()]:
-        figures["auc"] = _auc(ranked, title)
+        found["auc"] = partial(_auc, ranked, title)
     if calibrated := [one for one in series if any(run["calibration"] for run in one.summaries)]:
-        figures["calibration"] = _calibration(calibrated, title, extent_of(calibrated))
-    return figures
+        found["calibration"] = partial(_calibration, calibrated, title, extent_of(calibrated))
+    if sending := _bytes.sending(series):
+        found["traffic"] = partial(_bytes.spread, sending, title)
+    return found
 
 
 @styled()

@@ -5,14 +5,16 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 import tomli_w
 from matplotlib.figure import Figure
 
 from .._storage import files, locks
 from .._storage.record import Folder
 from .._storage.results import Comparison, Run
+from .._storage.unrecorded import SWEEPS
 from . import canvas, tables
+from ._sweeps import swept_keys
+from ._templates import render
 from .figures import all_figures
 from .series import Series, extent_of, series_of, title_of
 
@@ -31,17 +33,14 @@ def write_report(results: Run | Comparison, folder: Path, _held: Folder | None =
             write_report(results, folder, held := Folder(folder))
             held.save()
         return
-    facts, figures = _facts(results), all_figures(results)
+    _write_page("report.html", _facts(results), all_figures(results), _held)
+
+
+def _write_page(template: str, facts: dict[str, Any], figures: dict[str, Figure], folder: Folder) -> None:
     names = ["report.html", *(f"figures/{name}.{kind}" for name in figures for kind in ("png", "svg"))]
-    _held.require_free(names, "delete it")
-    images = {name: _save(figure, _held, name) for name, figure in figures.items()}
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    page = templates.get_template("report.html").render(facts, images=images)
-    files.write_text(folder / "report.html", page.lstrip(), _held.replacing)
+    folder.require_free(names, "delete it")
+    images = {name: _save(figure, folder, name) for name, figure in figures.items()}
+    files.write_text(folder.path / "report.html", render(template, facts, images=images), folder.replacing)
 
 
 def _save(figure: Figure, folder: Folder, name: str) -> _Image:
@@ -80,6 +79,7 @@ def _facts(results: Run | Comparison) -> dict[str, Any]:
     return facts | {
         "headlines": None,
         "infections": tables.infections(comparison, series),
+        "sweeps": dict(zip(SWEEPS, swept_keys(comparison), strict=False)),
         "varied": {key: json.dumps(values, ensure_ascii=False) for key, values in summary["varied"].items()},
         "toml": tomli_w.dumps(scenario | {"vary": summary["varied"]}),
     }

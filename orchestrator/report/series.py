@@ -44,7 +44,12 @@ def series_of(results: Run | Comparison) -> list[Series]:
     if isinstance(results, Run):
         name = _strategy_name(results.summary["scenario"], {})
         return [Series(name, name, (), [results])]
-    varied = [key for key, values in results.summary["varied"].items() if len(values) > 1]
+    return _series_apart_from(results, "")
+
+
+def _series_apart_from(results: Comparison, swept: str) -> list[Series]:
+    """Named and placed as if the key `swept` did not vary."""
+    varied = [key for key, values in results.summary["varied"].items() if len(values) > 1 and key != swept]
     endings = Counter(key.rpartition(".")[2] for key in varied)
     groups, series = results.summary["groups"], []
     scenarios = [results.runs[group["runs"][0]].summary["scenario"] for group in groups]

@@ -6,20 +6,13 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from .._cli.terminal import size
+from .._cli.wording import byte_titles, words
 from .._measures.unmeasured import ABSENT, days_metered, mean_sent, metered
 from .._storage.results import Comparison
 from .series import Series, Summary
 
-_BYTES = {"payload": "Payload", "sealed": "Sealed", "on_air": "On air", "handshake": "Handshake"}
 _SPREAD = {"mean": "Mean", "median": "Median", "p99": "99th percentile", "max": "Maximum"}
 _FATES = ("sent", "replayed", "delivered", "lost", "rejected")
-_PARTIES = {
-    "listener": "Listener",
-    "listener_of_meetings": "Listener of meetings",
-    "mailbox": "Mailbox",
-    "curious_contact": "Curious contact",
-    "linking_by_traffic": "Linking by traffic",
-}
 
 
 class Cell(NamedTuple):
@@ -126,18 +119,20 @@ def testing(results: Comparison | None, series: list[Series]) -> Table:
 
 
 def mean_bytes(series: list[Series], key: str) -> Table:
+    titles = byte_titles(name for one in series for name in one.summaries[0][key])
     rows = (
-        [one.label, *map(size, map(mean_sent(one.summaries, key).get, _BYTES)), days_metered(one.summaries)]
+        [one.label, *map(size, map(mean_sent(one.summaries, key).get, titles)), days_metered(one.summaries)]
         for one in series
     )
-    return _table(("Setting", *_BYTES.values(), "Days averaged"), rows)
+    return _table(("Setting", *titles.values(), "Days averaged"), rows)
 
 
 def traffic_spread(series: Series, key: str) -> Table:
+    names = [name for run in series.summaries for name in run["traffic"][key]]
+    titles = byte_titles(name for name in names if name not in ("messages", "airtime_us"))
     measures: list[tuple[str, str, Callable[[float], str]]] = [
+        *((name, title, size) for name, title in titles.items()),
         ("messages", "Messages", _count),
-        *((name, title, size) for name, title in _BYTES.items()),
-        ("polling", "Polling", size),
         ("airtime_us", "Airtime", lambda value: _seconds(value / 1e6)),
     ]
     spreads = [run["traffic"][key] for run in metered(series.summaries)]
@@ -167,18 +162,40 @@ def phone_cost(series: list[Series]) -> Table:
 
 
 def privacy(series: list[Series]) -> Table:
-    rows = []
-    for one in series:
-        audits, row = [run["privacy"] for run in one.summaries if run["privacy"]], [Cell(one.label)]
-        for party in _PARTIES:
-            marks = [audit[party] for audit in audits if audit[party]]
-            errors = [mark["standard_error"] for mark in marks if mark["standard_error"] is not None]
-            auc = f"{fmean(mark['auc'] for mark in marks):.2f}" if marks else ABSENT
-            row.append(Cell(auc, f"± {fmean(errors):.3f}" if errors else ""))
-        tokens = [audit["identifiers"] for audit in audits if audit["identifiers"]]
-        seen, repeated = (sum(counts[key] for counts in tokens) for key in ("seen", "repeated_next_day"))
-        rows.append([*row, Cell(f"{repeated:,}", f"of {seen:,}") if seen else ABSENT])
-    return _table(("Setting", *_PARTIES.values(), "Identifiers repeated"), rows)
+    """Whatever entries the audits have, as they differ between versions."""
+    audits = [[run["privacy"] for run in one.summaries if run["privacy"]] for one in series]
+    names = list(dict.fromkeys(name for seeds in audits for audit in seeds for name in audit))
+    rows = (
+        [
+            one.label,
+            *(_finding(name, [it[name] for it in seeds if it.get(name) is not None]) for name in names),
+        ]
+        for one, seeds in zip(series, audits, strict=True)
+    )
+    titles = ("Identifiers repeated" if name == "identifiers" else words(name) for name in names)
+    return _table(("Setting", *titles), rows)
+
+
+def _finding(name: str, marks: list[Any]) -> Cell:
+    """One entry of the audit, over the seeds that measured it."""
+    if not marks:
+        return Cell(ABSENT)
+    if name == "identifiers":
+        seen, repeated = (sum(counts[key] for counts in marks) for key in ("seen", "repeated_next_day"))
+        return Cell(f"{repeated:,}", f"of {seen:,}")
+    if all(type(mark) in (int, float) for mark in marks):
+        return (
+            Cell(_percent(fmean(marks)), "of links")
+            if name == "mailbox_pairs"
+            else Cell(_count(fmean(marks)))
+        )
+    if not all(isinstance(mark, dict) for mark in marks):
+        return Cell(", ".join(dict.fromkeys(map(str, marks))))
+    parts = {key: [mark[key] for mark in marks if mark.get(key) is not None] for key in marks[0]}
+    if parts.get("auc"):
+        errors = parts.get("standard_error")
+        return Cell(f"{fmean(parts['auc']):.2f}", f"± {fmean(errors):.3f}" if errors else "")
+    return Cell(", ".join(f"{words(key).lower()} {_finding(key, parts[key]).text}" for key in parts))
 
 
 def run_cost(series: list[Series]) -> Table:
