@@ -93,7 +93,8 @@ def print_comparison(summary: dict[str, Any]) -> None:
 
     # Groups with one label differ only in settings that they do not read.
     groups = {group["label"]: group for group in summary["groups"]}.values()
-    measure = "total" if all("total" in group["bytes_per_phone_day"] for group in groups) else "sealed"
+    totals = [group["bytes_per_phone_day"].get("total") for group in groups]
+    measure = "sealed" if None in totals else "total"
     header = (
         "Run",
         "Ever\ninfected",

@@ -18,11 +18,11 @@ from typing import Any
 
 from ...network.ranks import Ranks
 from ...scenarios.errors import InputError
-from ...scenarios.loading import _plain_grid, to_toml, with_overrides
+from ...scenarios.loading import _plain_grid, with_overrides
 from ...scenarios.schema import Scenario
 from .._measures import groups
 from .._simulation.day_loop import Simulation
-from .._storage import claims, files, inputs, locks, longer, results, unrecorded
+from .._storage import claims, comparisons, files, inputs, locks, longer, results, unrecorded
 from .._storage.record import Folder
 from .._storage.results import FORMAT, LONGER, PLAN, RUNS, SCENARIO, SUMMARY, Comparison, Run
 from ..engines.choice import check_engine, run_async, thread_count
@@ -100,7 +100,7 @@ def compare_scenario(
             comparison.summary.update({"from_other_versions": kept} if kept else {})
             if shorter:
                 _adopt(folder, plan, comparison)
-            _write(folder, comparison)
+            comparisons.write(folder, comparison)
     return comparison
 
 
@@ -328,36 +328,3 @@ def _start_worker(threads: int, registered: plugins.Snapshot) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
     os.environ["RISKMESH_THREADS"] = str(threads)
     plugins.adopt(registered)
-
-
-def _write(folder: Folder, comparison: Comparison) -> None:
-    from ..report.pages import write_report
-
-    out, summary, rows = folder.path, comparison.summary, []
-    counts = (
-        "ever_infected",
-        "peak_infected",
-        "tests",
-        "positives",
-        "quarantine_person_days",
-        "cpu_seconds",
-        "digest",
-    )
-    for group in summary["groups"]:
-        for run in (summary["runs"][number] for number in group["runs"]):
-            sent = {f"{name}_per_phone_day": value for name, value in run["bytes_per_phone_day"].items()}
-            about = {
-                "scenario": run["scenario"]["name"],
-                **group["settings"],
-                "seed": run["scenario"]["seed"],
-            }
-            rows.append(about | {key: run[key] for key in counts} | sent)
-    names = dict.fromkeys(name for row in rows for name in row)  # runs kept from an older version have fewer
-    files.write_rows(
-        out / "runs.csv", [{name: row.get(name) for name in names} for row in rows], folder.replacing
-    )
-    whole = Scenario.model_validate(summary["scenario"] | {"vary": summary["varied"]})
-    files.write_text(out / SCENARIO, to_toml(whole), folder.replacing)
-    write_report(comparison, out, folder)
-    files.write_json(out / SUMMARY, summary, folder.replacing)
-    folder.save()

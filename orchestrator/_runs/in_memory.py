@@ -16,5 +16,5 @@ def run_in_memory(scenario: Scenario, options: RunOptions) -> Run:
         return run_scenario(scenario, options)
     with tempfile.TemporaryDirectory(prefix="riskmesh-") as folder:
         run = run_scenario(scenario, replace(options, out=Path(folder), resume=False, report=False))
-        tables = {name: frames.stored(run, name) for name in frames.STORED}
-    return replace(run, folder=None, _tables={name: it for name, it in tables.items() if it is not None})
+        tables = {name: run.frame(name) for name in frames.STORED}
+    return replace(run, folder=None, _tables=tables)

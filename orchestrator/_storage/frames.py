@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from .results import Comparison, Run
 
 STORED = ("pairs", "phones", "contacts", "tests", "risks", "infections", "courses")
-"""The tables that a run has as files. All but the first two need `output.tables`."""
+"""The tables that a run has as files. All but the first two need `output.tables`, and the
+first release had not the last two."""
 _TEXT = ("person", "person_a", "person_b", "source", "result", "reason")
 _FRACTIONS = ("strength", "risk", "score", "auc", "residual", "r_effective")
 _SHIELDED = r"^'(\s*[=+\-@]|[\t\r\n])"
@@ -56,18 +57,18 @@ def of_run(run: "Run", table: str) -> "pl.DataFrame":
     if table == "daily":
         fractions = {name: pl.Float64 for name in _FRACTIONS if name in run.daily}
         return pl.DataFrame(run.daily, schema_overrides=fractions, strict=False)
-    if (found := stored(run, table)) is None:
+    if not has(run, table):
         raise InputError(f"this run has no table of {table}; run it with output.tables = true")
-    return found
+    return read(run.folder / f"{table}.csv") if run.folder else run._tables[table].clone()
 
 
-def stored(run: "Run", table: str) -> "pl.DataFrame | None":
-    """None if the run did not keep it."""
-    if table in run._tables:
-        return run._tables[table].clone()
+def has(run: "Run", table: str) -> bool:
+    """A file that the run did not write is the user's own, whatever its name."""
+    if not run.folder:
+        return table in run._tables
     wrote = table in STORED[:2] or run.summary["scenario"]["output"]["tables"]
-    path = run.folder and run.folder / f"{table}.csv"
-    return read(path) if wrote and path and path.is_file() else None
+    wrote &= table not in STORED[-2:] or "days_to_positive" in run.summary
+    return wrote and (run.folder / f"{table}.csv").is_file()
 
 
 def read(path: Path) -> "pl.DataFrame":

@@ -16,14 +16,24 @@ from .results import CHECKPOINT, PLAN, RUNS, SCENARIO, SUMMARY, TABLES
 SUBFOLDERS = (CHECKPOINT, "figures")
 SWEEPS = ("sweep", "sweep-2", "sweep-3")
 COMPARISON_FIGURES = ("averted", "cost", *SWEEPS)
-FIGURES = ("curves", "auc", "calibration", "traffic", *COMPARISON_FIGURES)
+FIGURES = (
+    "curves",
+    "auc",
+    "calibration",
+    "traffic",
+    "incidence",
+    "reproduction",
+    "tree",
+    "waits",
+    *COMPARISON_FIGURES,
+)
 DAY_PART = re.compile(rf"\d+-({'|'.join(map(re.escape, TABLES))})")
 
 _SECTIONS = {"world", "epidemic", "policy", "tracing", "mf", "bp", "fn", "network", "privacy", "output"}
 _BYTES = "messages,payload,sealed,on_air,handshake"
 _HEADERS = {
     "daily.csv": "day,S,I,R,tests,positives,ranked_tests,ranked_positives,quarantined,reduced,auc,residual,"
-    f"contradictions,{_BYTES},polling,airtime_us",
+    f"contradictions,{_BYTES},polling,airtime_us(,new_infections,r_effective)?",
     "pairs.csv": f"person_a,person_b,days,{_BYTES},airtime_us",
     "phones.csv": f"person,days,{_BYTES},polling,airtime_us",
     "runs.csv": r"scenario,.*seed,ever_infected,peak_infected,tests,positives,quarantine_person_days,"
@@ -31,7 +41,10 @@ _HEADERS = {
     "contacts.csv": "day,person_a,person_b,strength",
     "tests.csv": "day,person,result,reason",
     "risks.csv": "day,person,risk,score",
+    "infections.csv": "day,person,source",
+    "courses.csv": r"person,infected,reports,positive,removed(,\w+)*",
 }
+_OPTIONAL = (*TABLES, "infections.csv", "courses.csv")
 _LARGEST = 2**28
 
 
@@ -47,7 +60,7 @@ def results(folder: Path) -> Iterator[str]:
     scenario = summary["scenario"] if summary else dump or {}
     tables = not plan and scenario.get("output", {}).get("tables")
     for name in _HEADERS:
-        if (tables or name not in TABLES) and _is_table(folder / name):
+        if (tables or name not in _OPTIONAL) and _is_table(folder / name):
             yield name
     for path in (folder / CHECKPOINT).glob("*"):
         if path.name in ("state.npz", ".state.npz.partial"):

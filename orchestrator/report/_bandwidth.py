@@ -37,6 +37,7 @@ def write_report(results: Bandwidth, folder: Folder) -> None:
         "engines": {row["engine"] for row in results.summary["rows"]},
         "per_phone": tables.mean_bytes(series, "bytes_per_phone_day"),
         "per_pair": tables.mean_bytes(series, "bytes_per_pair_day"),
+        "purposes": tables._purposes(series),
         "caveat": caveat([run.summary for run in results.runs]),
         "toml": tomli_w.dumps(scenario),
     }

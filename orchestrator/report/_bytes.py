@@ -77,7 +77,7 @@ def means(series: list[Series], title: str) -> Figure:
 
 
 def _fullest(counts: list[dict[str, Any]]) -> str:
-    return "total" if all("total" in one for one in counts) else "on_air"
+    return "total" if all(one.get("total") is not None for one in counts) else "on_air"
 
 
 def _pooled(spreads: list[dict[str, Any]]) -> list[float]:

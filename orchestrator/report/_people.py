@@ -16,7 +16,7 @@ from .._storage.record import Folder
 from ._templates import render
 from .tables import Cell, Table
 
-_MOST_PERSON_DAYS, _MOST_NAMED, _MOST_REASONS = 40_000, 5, 30
+_MOST_PERSON_DAYS, _MOST_NAMED, _MOST_REASONS = 40_000, 5, 12
 """A browser slows on a longer page."""
 
 

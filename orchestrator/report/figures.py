@@ -3,18 +3,17 @@
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._storage.results import Comparison, Run
 from .._storage.unrecorded import SWEEPS
-from . import _bytes, _sweeps, canvas
+from . import _bytes, _history, _sweeps, canvas
 from ._overlap import uncover
-from .canvas import GUIDE, Pen, styled
+from ._strokes import day_axis, line_and_band
+from .canvas import GUIDE, styled
 from .series import Series, Summary, daily_auc, extent_of, infected, pooled_calibration, series_of, title_of
 
 _LOG_SPAN = 100
@@ -34,6 +33,7 @@ def _drawings(results: Run | Comparison) -> dict[str, Callable[[], Figure]]:
         found |= {"averted": partial(_averted, results, series), "cost": partial(_sweeps.cost, results)}
         for name, key in zip(SWEEPS, _sweeps.swept_keys(results), strict=False):
             found[name] = partial(_sweeps.sweep, results, key)
+    found |= _history.drawings(results)
     if ranked := [one for one in series if daily_auc(one).count()]:
         found["auc"] = partial(_auc, ranked, title)
     if calibrated := [one for one in series if any(run["calibration"] for run in one.summaries)]:
@@ -51,7 +51,7 @@ def epidemic_curves(results: Run | Comparison) -> Figure:
     longest = max(len(run.daily["I"]) for one in series for run in one.runs)
     curves = [infected(one, longest) for _, one, _ in places]
     for (axes, one, pen), values in zip(places, curves, strict=True):
-        _line_and_band(axes, values, one.line, pen)
+        line_and_band(axes, values, one.line, pen)
     starts = {
         (axes, one.scenario["policy"]["start_day"]) for axes, one, _ in places if one.strategy != "none"
     }
@@ -69,7 +69,7 @@ def epidemic_curves(results: Run | Comparison) -> Figure:
         axes.set_ylim(-0.01 * top, 1.05 * top)
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     canvas.plain_ticks(axes.yaxis)
-    _day_axis(axes, longest)
+    day_axis(axes, longest)
     uncover(figure)
     return figure
 
@@ -113,11 +113,11 @@ def _auc(series: list[Series], title: str) -> Figure:
     figure, places = canvas.panels(series, title, extent_of(series), "Day", "AUC of the ranking")
     curves = [daily_auc(one) for _, one, _ in places]
     for (axes, one, pen), values in zip(places, curves, strict=True):
-        _line_and_band(axes, values, one.line, pen)
+        line_and_band(axes, values, one.line, pen)
     for axes in figure.axes:
         axes.axhline(0.5, **GUIDE)
     figure.axes[0].set_ylim(min(0.45, *(values.min() - 0.02 for values in curves)), 1.02)
-    _day_axis(figure.axes[0], max(values.shape[1] for values in curves))
+    day_axis(figure.axes[0], max(values.shape[1] for values in curves))
     uncover(figure)
     return figure
 
@@ -152,21 +152,3 @@ def _averted(results: Comparison, series: list[Series]) -> Figure:
     canvas.plain_ticks(axes.xaxis)
     axes.grid(True, axis="x")
     return figure
-
-
-def _line_and_band(axes: Axes, values: Any, label: str, pen: Pen) -> None:
-    """`values` is seeds by days, and may be masked. A day with no neighbour is drawn as a dot."""
-    days, mean = np.arange(values.shape[1]), values.mean(axis=0)
-    known = np.pad(~np.ma.getmaskarray(mean), 1)
-    alone = np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:]).tolist()
-    dots: dict[str, Any] = {"marker": "o", "markersize": 4, "markevery": alone} if alone else {}
-    axes.plot(days, mean, label=label, linewidth=1.8, **pen._asdict(), **dots)
-    if len(values) > 1:
-        axes.fill_between(
-            days, values.min(axis=0), values.max(axis=0), color=pen.color, alpha=0.14, linewidth=0
-        )
-
-
-def _day_axis(axes: Axes, days: int) -> None:
-    axes.set_xlim((0, days - 1) if days > 1 else (-0.5, 0.5))
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

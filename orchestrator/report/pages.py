@@ -67,6 +67,7 @@ def _facts(results: Run | Comparison) -> dict[str, Any]:
         "engines": list(dict.fromkeys(run["engine"] for run in runs)),
         "stopped": any(run["days_run"] < run["scenario"]["days"] for run in runs),
         "testing": tables.testing(comparison, series),
+        "waits": tables._waits(series),
         "phones": _phone_facts(series),
         "run_cost": tables.run_cost(series),
     }
@@ -103,6 +104,7 @@ def _phone_facts(every: list[Series]) -> dict[str, Any] | None:
         "short_window": [one.label for one in series if not _reached_full_window(one)],
         "per_phone": tables.mean_bytes(series, "bytes_per_phone_day"),
         "per_pair": tables.mean_bytes(series, "bytes_per_pair_day"),
+        "purposes": tables._purposes(series),
         "spreads": [_spread_facts(one) for one in series],
         "fates": tables.fates(series),
         "cost": tables.phone_cost(series),

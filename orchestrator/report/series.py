@@ -103,9 +103,14 @@ def infected(series: Series, longest: int) -> Values:
 
 def daily_auc(series: Series) -> np.ma.MaskedArray:
     """Seeds by days, masked where there was no ranking to mark."""
-    values = np.full((len(series.runs), max(len(run.daily["auc"]) for run in series.runs)), np.nan)
-    for row, run in zip(values, series.runs, strict=True):
-        row[: len(run.daily["auc"])] = np.array(run.daily["auc"], float)
+    return _by_day(series, "auc")
+
+
+def _by_day(series: Series, column: str) -> np.ma.MaskedArray:
+    cells = [run.daily.get(column, []) for run in series.runs]
+    values = np.full((len(cells), max(map(len, cells))), np.nan)
+    for row, known in zip(values, cells, strict=True):
+        row[: len(known)] = np.array(known, float)
     return np.ma.masked_invalid(values)
 
 

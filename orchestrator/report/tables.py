@@ -12,6 +12,7 @@ from .._storage.results import Comparison
 from .series import Series, Summary
 
 _SPREAD = {"mean": "Mean", "median": "Median", "p99": "99th percentile", "max": "Maximum"}
+_PURPOSES = {"http": "HTTP", "tls": "TLS", "tcp_ip": "TCP/IP"}
 _FATES = ("sent", "replayed", "delivered", "lost", "rejected")
 
 
@@ -125,6 +126,35 @@ def mean_bytes(series: list[Series], key: str) -> Table:
         for one in series
     )
     return _table(("Setting", *titles.values(), "Days averaged"), rows)
+
+
+def _purposes(series: list[Series]) -> Table:
+    """What a phone's total is spent on. Purposes that nobody has are left out."""
+    splits = [
+        [split for run in one.summaries if (split := run["traffic"].get("total_by_purpose"))]
+        for one in series
+    ]
+    used = dict.fromkeys(
+        (medium, purpose)
+        for seeds in splits
+        for split in seeds
+        for medium, counts in split.items()
+        for purpose, count in counts.items()
+        if count
+    )
+    rows = (
+        [one.label, *(size(fmean(split[at].get(purpose, 0) for split in seeds)) for at, purpose in used)]
+        for one, seeds in zip(series, splits, strict=True)
+        if seeds and used
+    )
+    titles = (f"{words(medium)}: {_PURPOSES.get(purpose, purpose)}" for medium, purpose in used)
+    return _table(("Setting", *titles), rows)
+
+
+def _waits(series: list[Series]) -> Table:
+    waits = [[wait for run in one.summaries if (wait := run.get("days_to_positive"))] for one in series]
+    rows = ([one.label, *_pooled(seeds, _count)] for one, seeds in zip(series, waits, strict=True) if seeds)
+    return _table(("Setting", *_SPREAD.values()), rows)
 
 
 def traffic_spread(series: Series, key: str) -> Table:
