@@ -94,7 +94,8 @@ def read_evidence(
     rules = rules_of(scenario, sir_disease(scenario.epidemic), len(tested.ids), version_of(scenario))
     if rules is None:
         raise InputError(
-            f"policy.strategy is {scenario.policy.strategy}, which gives no risks; use bp, mf, fn, exposure or tracing"
+            f"policy.strategy is {scenario.policy.strategy}, which gives no risks; "
+            "use bp, mf, fn, exposure or tracing"
         )
     if rounds is not None and not rules.inference.has_posterior:
         raise InputError(f"--rounds is for bp and fn, not {scenario.policy.strategy}")

@@ -101,7 +101,9 @@ def test_a_run_gets_one_self_contained_page_and_its_figures(run, tmp_path):
     page = Page(tmp_path)
     assert dict(dict.items(matplotlib.rcParams)) == before
     names = {
-        f"{name}.{kind}" for name in ("curves", "auc", "calibration", "traffic") for kind in ("png", "svg")
+        f"{name}.{kind}"
+        for name in ("curves", "incidence", "reproduction", "auc", "calibration", "traffic")
+        for kind in ("png", "svg")
     }
     assert {path.name for path in (tmp_path / "figures").iterdir()} == names
     assert (tmp_path / "figures/curves.png").read_bytes().startswith(b"\x89PNG")
@@ -238,7 +240,7 @@ def test_users_text_stays_text(run, tmp_path, caplog):
     assert f"</p>{name}" in page.text
     assert "</pre><script>" in page.toml
     images = [link.partition(",")[2] for link in page.links if link.startswith("data:image")]
-    assert len(images) == 6
+    assert len(images) == 8
     for image in images:
         text = svg_text(base64.b64decode(image))
         assert all(words in text for words in HOSTILE[1:])
