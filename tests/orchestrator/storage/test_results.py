@@ -47,7 +47,8 @@ def test_the_files_agree_with_the_summary_and_the_scenario_runs_again(tmp_path):
     assert api.load_results(tmp_path) == run
     assert all(int(row["S"]) + int(row["I"]) + int(row["R"]) == 40 for row in daily)
     assert 40 - int(daily[-1]["S"]) == summary["ever_infected"]
-    for name, mean in summary["bytes_per_pair_day"].items():
+    for name in "payload", "sealed", "on_air", "handshake":
+        mean = summary["bytes_per_pair_day"][name]
         assert sum(int(row[name]) for row in pairs) / sum(int(row["days"]) for row in pairs) == pytest.approx(
             mean
         )
