@@ -109,9 +109,8 @@ class RehearsalEngine(Engine):
                 for at in range(start, end)
                 if initiates[at]
             ]
-        for attempt in self.stack.meet(jobs, pairs):
-            for held in attempt:
-                self._count(held)
+        for held in self.stack.meet(jobs, pairs):
+            self._count(held)
         self.stack.run(App.part, dict.fromkeys(jobs, ()))
 
     def suspicions(self, curious: NDArray[np.integer], victims: NDArray[np.integer]) -> Floats:

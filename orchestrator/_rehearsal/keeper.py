@@ -8,12 +8,12 @@ import gc
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import recv_handle, send_handle
 from pathlib import Path
@@ -32,6 +32,15 @@ class StackError(Exception):
     """A part of the stack has failed, through no fault of the input."""
 
 
+class Gone(StackError):
+    """A process has ended without a word."""
+
+
+def pipe() -> tuple[Connection, Connection]:
+    one, other = socket.socketpair()
+    return Connection(one.detach()), Connection(other.detach())
+
+
 class Child(NamedTuple):
     name: str
     pid: int
@@ -45,7 +54,7 @@ def answer_of(name: str, line: Connection) -> Any:
             raise StackError(f"{name} gave no answer in {PATIENCE_SECONDS} s")
         answer = line.recv()
     except (EOFError, OSError):
-        raise StackError(f"{name} has ended unexpectedly; it may have been killed for memory") from None
+        raise Gone(f"{name} has ended unexpectedly; it may have been killed for memory") from None
     if isinstance(answer, InputError | StackError):
         raise type(answer)(f"{name}: {answer}")
     return answer
@@ -70,7 +79,7 @@ class Keeper:
     """The command's end. `scratch` is removed along with the processes."""
 
     def __init__(self, scratch: Path | None) -> None:
-        self._line, theirs = Pipe()
+        self._line, theirs = pipe()
         start = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import _keep; _keep(*sys.argv[1:])"
         with theirs:
             self._process = subprocess.Popen(
@@ -91,11 +100,11 @@ class Keeper:
         self, name: str, work: Callable[..., None], *arguments: Any, lines: Sequence[Connection] = ()
     ) -> Child:
         """Fork `work(its line to us, *lines, *arguments)`."""
-        ours, theirs = Pipe()
+        ours, theirs = pipe()
         return Child(name, self._ask(("start", work, arguments), [theirs, *lines]), ours)
 
     def kill(self, child: Child) -> None:
-        """With SIGKILL. It is gone when this returns."""
+        """With SIGKILL, unless it has died already. It is gone when this returns."""
         self._ask(("kill", None, child.pid))
         child.line.close()
 

@@ -48,3 +48,7 @@ class Kills:
         taken = [kill for kill in self._due if kill.step == step and (kill.day, kill.skip) <= now]
         self._due = [kill for kill in self._due if kill not in taken]
         return taken
+
+    def put_back(self, kill: Kill) -> None:
+        """Its phone is dead already."""
+        self._due.append(kill)

@@ -1,6 +1,6 @@
 """The ordinary simulation, with the real stack for its engine."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
@@ -33,9 +33,10 @@ class Rehearsal(Simulation):
         external: Sequence[str] = (),
         kills: int = 0,
         keep: Path | None = None,
+        on_note: Callable[[str], None] = lambda _: None,
     ) -> None:
         super().__init__(scenario, ranks, external=external)
-        self._kills, self._keep = kills, keep
+        self._kills, self._keep, self._on_note = kills, keep, on_note
         if self.rules is None:
             raise InputError(
                 f"policy.strategy = {scenario.policy.strategy!r} uses no phones, so there is nothing to "
@@ -59,6 +60,7 @@ class Rehearsal(Simulation):
                 assert self.engine
                 setup = self.engine.setup
             running = self._start(keeper, folder, setup, external)
+            running.on_note = self._on_note
             self.engine = RehearsalEngine(setup, running, self.scenario.network.restarts)
             self._audit = Audit(self.engine, self.scenario.seed)
             yield

@@ -79,7 +79,7 @@ def command(
                 on_day=lambda days: advance(days / played.days),
                 on_warning=commands._warn,
                 on_start=on_start,
-                _stand_in=partial(Rehearsal, kills=kills, keep=keep),
+                _stand_in=partial(Rehearsal, kills=kills, keep=keep, on_note=terminal.note),
             )
             summary = run_scenario(played, options).summary
     except StackError as error:

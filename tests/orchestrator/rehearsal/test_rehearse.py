@@ -1,10 +1,12 @@
 import json
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -194,25 +196,51 @@ def test_a_python_strategy_reaches_the_phones(extra, scratch, tmp_path):
     assert real["messages"]["delivered"]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("ending", ["interrupt", "kill", "a phone dies", "the keeper dies"])
-def test_nothing_is_left_running(extra, scratch, tmp_path, ending):
-    words = [*COMMAND, "rehearse", "geometric", "--out", "out", *options(TINY, {"days": 3000})]
+@contextmanager
+def under_way(tmp_path, days):
+    """The command, its keeper, and the keeper's forks: mailbox, relay, radio and phones."""
+    words = [*COMMAND, "rehearse", "geometric", "--out", "out", *options(TINY, {"days": days})]
     with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         try:
             until(lambda: (tmp_path / "out" / "daily.csv").exists() or process.poll() is not None)
             (keeper,) = psutil.Process(process.pid).children()
-            assert len(started_under(scratch)) == 15
-            if ending == "interrupt":
-                process.send_signal(signal.SIGINT)
-            else:
-                phone = max(keeper.children(), key=lambda child: (child.create_time(), child.pid))
-                {"kill": process, "a phone dies": phone, "the keeper dies": keeper}[ending].kill()
-                if ending == "the keeper dies":
-                    phone.kill()
-            said = process.communicate(timeout=120)[1]
+            yield (
+                process,
+                keeper,
+                sorted(keeper.children(), key=lambda child: (child.create_time(), child.pid)),
+            )
         finally:
             process.kill()
-    assert process.returncode == {"interrupt": 130, "kill": -9}.get(ending, 1)
-    assert "Traceback" not in said
-    assert ("phone 9 has ended" in said) == ending.endswith("dies")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("ending", "status", "words"),
+    [("interrupt", 130, "Interrupted"), ("kill", -9, ""), ("radio", 1, "the radio has"), ("both", -9, "")],
+)
+def test_nothing_is_left_running(extra, scratch, tmp_path, ending, status, words):
+    with under_way(tmp_path, 3000) as (process, keeper, forks):
+        assert len(started_under(scratch)) == 15
+        if ending == "interrupt":
+            process.send_signal(signal.SIGINT)
+        for victim in {"kill": [process], "radio": [forks[2]], "both": [keeper, process]}.get(ending, []):
+            victim.kill()
+        said = process.communicate(timeout=120)[1]
+    assert (process.returncode, words in said, "Traceback" in said) == (status, True, False), said
+    if ending == "both":  # nobody is left to remove the state
+        until(lambda: not started_under(scratch))
+        shutil.rmtree(*scratch.glob("riskmesh-rehearsal-*"))
+
+
+@pytest.mark.slow
+def test_what_is_killed_from_outside_is_started_again(extra, scratch, tmp_path):
+    with under_way(tmp_path, 7) as (process, _, forks):
+        for victim in forks[0], forks[1], forks[-1]:
+            victim.kill()
+        said = process.communicate(timeout=240)[1]
+    assert process.returncode == 0, said
+    real = api.load_results(tmp_path / "out")
+    assert real.summary["rehearsal"]["kills"] == {"phone": 1, "mailbox": 1, "relay": 1}
+    assert said.count("is started again") == 3
+    if "may have lost" not in said:
+        assert_same_epidemic(real, small_run(TINY))
