@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 
 import psutil
 import pytest
@@ -200,7 +201,8 @@ def test_a_python_strategy_reaches_the_phones(extra, scratch, tmp_path):
 def under_way(tmp_path, days):
     """The command, its keeper, and the keeper's forks: mailbox, relay, radio and phones."""
     words = [*COMMAND, "rehearse", "geometric", "--out", "out", *options(TINY, {"days": days})]
-    with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job inherits ignoring it
+    with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         try:
             until(lambda: (tmp_path / "out" / "daily.csv").exists() or process.poll() is not None)
             (keeper,) = psutil.Process(process.pid).children()
