@@ -14,7 +14,7 @@ import numpy as np
 from riskmesh.device import state
 from riskmesh.device.phone import Phone, Result
 from riskmesh.orchestrator.porting import answers, scripts
-from riskmesh.orchestrator.porting.deployments import FORMS, options, rules_for
+from riskmesh.orchestrator.porting.deployments import _forms, options, rules_for
 from riskmesh.orchestrator.porting.stage import ScriptedPhones
 from riskmesh.protocol import wire
 from riskmesh.protocol._book import DAY, LINK, PERSON
@@ -114,8 +114,8 @@ class Sample:
 
 @cache
 def samples(version: int) -> list[Sample]:
-    every = [rules_for(*form, version=version, window=21) for form in FORMS]
-    for form in FORMS:
+    every = [rules_for(*form, version=version, window=21) for form in _forms(version)]
+    for form in _forms(version):
         every += [
             rules_for(*form, version=version, **each) for _, each in [("", {}), *options(*form, version)]
         ]

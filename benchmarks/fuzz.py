@@ -18,7 +18,7 @@ from _fuzz_inputs import Mutator, Trial, live_a_day, samples
 
 from riskmesh.device import state
 from riskmesh.device.phone import Phone
-from riskmesh.orchestrator.porting.deployments import FORMS
+from riskmesh.orchestrator.porting.deployments import _forms
 
 LARGE_ALLOCATION = 1 << 20
 HANG_SECONDS = 60
@@ -61,7 +61,7 @@ def fuzz(
     target: str, inputs: int, seed: int, tick: Callable[[], None] = lambda: None, version: int = 1
 ) -> Tally:
     """Raises whatever a decoder, or a phone that took an input, should not have."""
-    for sample in samples(version)[: len(FORMS)]:  # compile first, so that the tally is of the inputs alone
+    for sample in samples(version)[: len(_forms(version))]:  # compile first, to tally the inputs alone
         live_a_day(state.restore(sample.rules, sample.morning, 7, -1))
     tally, trials = Tally(), TARGETS[version][target][0](Mutator(f"{target} {seed}"), version)
     try:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...protocol._versions import VERSIONS
 from ...protocol.rules import Rules
 from . import _meeting_scripts, _proof_scripts, forgeries, scripts
-from .deployments import FORMS, options, rules_for
+from .deployments import _forms, options, rules_for
 from .stage import ScriptedPhones
 
 _Script = Callable[[ScriptedPhones], None]
@@ -74,13 +74,13 @@ def label(version: int, form: tuple[str, str]) -> str:
 
 
 def _of_version(version: int) -> Iterator[tuple[tuple[str, str], str, str, Rules, _Script]]:
-    for form in FORMS:
+    for form in _forms(version):
         rules = rules_for(*form, version=version)
         for name, script in (_SCRIPTS if version == 1 else _VERSION_2_SCRIPTS).items():
             yield form, "", name, rules, script
         yield form, "", "crowd", replace(rules, window=9), scripts.crowd
         yield form, "", "long window", replace(rules, window=21), scripts.long_window
-    for form in FORMS:
+    for form in _forms(version):
         for option, changes in options(*form, version):
             rules = rules_for(*form, version=version, **changes)
             for name, script in _for_option(option, rules):

@@ -11,7 +11,7 @@ from . import _old_noise, scripts
 from ._cases import Case as Case
 from ._cases import cases as cases
 from ._cases import label
-from .deployments import FORMS, rules_for
+from .deployments import _forms, rules_for
 from .differences import Difference
 from .external import ExternalError, ExternalHost, Refused, Unsupported
 from .stage import ScriptedPhones
@@ -75,7 +75,7 @@ class Verdict:
         if self.passed and version not in self.versions:
             yield f"skipped  version {version}"
             return
-        for form in (label(version, form) for form in FORMS):
+        for form in (label(version, form) for form in _forms(version)):
             for word, deployments in ("passed ", self.checked), ("skipped", self.skipped):
                 names = [n.removeprefix(form) for n in deployments if n.startswith(form) and n != failed]
                 if names:
@@ -116,6 +116,8 @@ def _play(case: Case, host: ExternalHost, verdict: Verdict, old_noise: bool = Fa
     place: dict[str, Any] = {"deployment": case.deployment, "script": case.name, "rules": case.rules.as_map()}
     try:
         host.configure(case.rules)
+        if case.rules.version not in verdict.versions:
+            host._require_version()
         case.script(stage)
     except Unsupported:
         verdict.skipped.setdefault(case.deployment, []).append(case.name)

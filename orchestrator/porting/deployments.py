@@ -8,12 +8,13 @@ from ...protocol._methods import METHODS
 from ...protocol._v2.proofs import laboratory_keys
 from ...protocol.rules import Rules
 
-FORMS = tuple(
-    (name, messages)
-    for name in METHODS
-    if name != "custom" and METHODS[name].since == 1
-    for messages in METHODS[name].forms
-)
+
+def _forms(version: int) -> tuple[tuple[str, str], ...]:
+    methods = (name for name in METHODS if name != "custom" and METHODS[name].since <= version)
+    return tuple((name, messages) for name in methods for messages in METHODS[name].forms)
+
+
+FORMS = _forms(1)
 _DISEASE = {
     "infectiousness": (0.0, 0.31, 0.83, 0.97, 0.71, 0.53, 0.37),
     "survival": (1.0, 0.98, 0.93, 0.86, 0.77, 0.66, 0.54, 0.41, 0.29, 0.17),
@@ -30,6 +31,7 @@ _METHODS: dict[str, dict[str, Any]] = {
     "mf": {"strength_scale": 0.9, "recovery": 0.11, "tau": 2, "threshold": 0.001},
     "bp": _DISEASE | {"damping": 0.3, "clip": 40.0, "relay_limit": 1.7},
     "fn": _DISEASE,
+    "exposure": _DISEASE | {"recovery": 0.6, "tau": 2},
 }
 _LABORATORY_SEED = bytes(range(32))
 _LABORATORY, _SIGNING_KEY = laboratory_keys(_LABORATORY_SEED)
@@ -68,6 +70,8 @@ def options(method: str, messages: str, version: int = 1) -> Iterator[tuple[str,
         yield "proximity and cover", cover | {"delivery": "proximity", "rounds": 1}
     if (method, messages) in (("bp", "compact"), ("fn", "full")):
         yield "recent score", {"score": "recent"}
+        yield "infectious score", {"score": "infectious"}
+    if method == "exposure":
         yield "infectious score", {"score": "infectious"}
     if method == "fn":
         yield "noise", {"noise_scale": 0.7, "noise_clip": (0.05, 0.8)}

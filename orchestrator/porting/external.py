@@ -61,6 +61,18 @@ class ExternalHost:
         self._rules, self._phones = rules, 0
         self.request({"op": "configure", "version": rules.version, "rules": rules.as_map()}, None)
 
+    def _require_version(self) -> None:
+        """Raises Unsupported for a version 1 port that took newer rules unread: it speaks out of turn."""
+        if self._rules and self.version > 1:
+            phone = self.create()
+            phone.start_day(0, bytes(32))
+            spoke = phone.meet([0.5], bytes(32), [False])
+            self.configure(self._rules)
+            if spoke and spoke[0][1].startswith(b"\x92\x01\xc4"):
+                raise Unsupported(
+                    f"{self._name()} takes the rules of version {self.version}, but speaks version 1"
+                )
+
     @property
     def version(self) -> int:
         return self._rules.version if self._rules else 1

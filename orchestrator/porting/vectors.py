@@ -15,7 +15,7 @@ from ...protocol._v1.meeting import announcement
 from ...protocol._v1.sealing import GREETING_ROUND, Sealer, nonce_prefix
 from ...protocol.rules import VERSION, Rules
 from . import _vectors_2, forgeries, scripts
-from .deployments import FORMS, options, rules_for
+from .deployments import FORMS, _forms, options, rules_for
 from .differences import TOLERANCE
 from .stage import ScriptedPhones, entropy
 
@@ -139,7 +139,7 @@ def _frames() -> list[dict[str, Any]]:
 def _conversations(version: int, wanted: dict[tuple[str, str], Any]) -> list[dict[str, Any]]:
     return [
         _conversation(" ".join(form) + f", {name}" * bool(name), rules_for(*form, version=version, **changes))
-        for form in FORMS
+        for form in _forms(version)
         for name, changes in [("", {}), *options(*form, version)]
         if name in ("", *wanted.get(form, ()))
     ]

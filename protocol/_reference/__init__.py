@@ -10,6 +10,7 @@
     proofs.py       Proofs
     methods.py      the table of methods
     tracing.py      Tracing
+    exposure.py     Exposure
     mean_field.py   Mean field
     bp_own.py       Belief propagation: Own evidence, The prior
     bp.py           Belief propagation: The posterior, The message

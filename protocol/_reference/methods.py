@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..rules import Rules
-from . import bp, bp_matrix, bp_own, mean_field, messages, tracing
+from . import bp, bp_matrix, bp_own, exposure, mean_field, messages, tracing
 from .knowledge import Knowledge, Pair, Rows, SharedDay
 
 
@@ -51,4 +51,11 @@ METHODS = {
     ("bp", "matrix"): _BP._replace(form=messages.MATRIX, fresh=bp_matrix.fresh, pairs=bp_matrix.as_pairs),
     ("bp", "compact"): _BP,
     ("bp", "lean"): _BP._replace(form=messages.TWO_CODES, fresh=bp.fresh_if_unusual),
+    ("exposure", "lean"): Method(
+        messages.CODE,
+        exposure.fresh,
+        exposure.assess,
+        mean_field.effect,
+        unproved_push=lambda rules, shared: 0.0,
+    ),
 }

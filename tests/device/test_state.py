@@ -8,7 +8,7 @@ from test_mixed import simulate
 from riskmesh.device import state
 from riskmesh.device.phone import Phone, Result
 from riskmesh.orchestrator.porting import scripts
-from riskmesh.orchestrator.porting.deployments import FORMS, options, rules_for
+from riskmesh.orchestrator.porting.deployments import _forms, options, rules_for
 from riskmesh.orchestrator.porting.stage import ScriptedPhones, entropy
 from riskmesh.protocol._book import DAY, LINK
 from riskmesh.protocol._v1.sealing import GREETING_ROUND, Sealer
@@ -17,7 +17,7 @@ from riskmesh.protocol.rules import Rules
 EVERY_RULES = [
     pytest.param(rules_for(*form, version=version, **changes), id=f"{version} {' '.join(form)}, {name}")
     for version in (1, 2)
-    for form in FORMS
+    for form in _forms(version)
     for name, changes in [("plain", {}), *options(*form, version)]
     if version == 1 or form[1] == "lean"
 ]

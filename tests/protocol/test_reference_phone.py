@@ -13,6 +13,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from riskmesh.orchestrator.porting import conform, differences, host
+from riskmesh.orchestrator.porting.deployments import _forms
 from riskmesh.protocol._reference import phone as reference
 from riskmesh.protocol._reference.methods import METHODS
 from riskmesh.protocol._v2 import proofs
@@ -106,16 +107,16 @@ def random_rules(method, messages, chance, version=1):
         delivery=delivery,
         acknowledge=messages == "lean" and chance.random() < 0.5,
         recognition=chance.random() < 0.8,
-        cover=chance.random() < 0.25,
+        cover=version == 1 and chance.random() < 0.25,
         cover_links=chance.randint(0, 4),
         thresholds=(0.01, 0.1, 0.6) if chance.random() < 0.1 else (),
+        version=version,
     )
     if version == 1:
         return rules
     cover_links = chance.choice([0, 0, chance.randint(1, 3), chance.randint(4, 10)])
     return replace(
         rules,
-        version=2,
         tokens=chance.randint(1, 4),
         laboratory=chance.choice([b"", LABORATORY]),
         proof_links=chance.randint(1, 4),
@@ -179,8 +180,10 @@ def live(rules, chance):
         twins.meet([pair for pair in pairs if chance.random() < (0.35 if newer else 0.5)])
 
 
-@pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.parametrize(("method", "messages"), METHODS)
+@pytest.mark.parametrize(
+    ("method", "messages", "version"),
+    [(*form, version) for version in (1, 2) for form in _forms(version) if form in METHODS],
+)
 @settings(max_examples=20, phases=[Phase.generate])  # a smaller seed is no simpler
 @given(seed=st.integers(0, 2**32))
 def test_the_compiled_phone_does_as_the_reference_does(method, messages, version, seed):

@@ -13,6 +13,7 @@ from riskmesh.protocol import _operations as operations
 from riskmesh.protocol._compiled import numbers
 from riskmesh.protocol._private_score import normal_draws
 from riskmesh.protocol._v1.sealing import GREETING_ROUND, Sealer
+from riskmesh.protocol.rules import Rules
 
 CAUSES = {}
 """What `conform` must name for each."""
@@ -148,6 +149,15 @@ def old_noise():
         return addresses
 
     operations.kernels_of("factorised").blur_first_day = lambda *arguments: None
+
+
+def reads_no_version():
+    """No mistake in version 1, when there was no other."""
+
+    @around(host.Server, "_configure")
+    def _(configure, self, request):
+        known = Rules("tracing", "lean", 1).as_map()
+        configure(self, {"version": 1, "rules": {name: request["rules"][name] for name in known}})
 
 
 def tracing_only():

@@ -49,6 +49,12 @@ def test_a_port_of_version_2_alone_passes(only):
     assert verdict.text().splitlines()[:2] == ["skipped  version 1", "passed   version 2, mf lean: plain"]
 
 
+def test_a_version_1_port_that_reads_no_version_passes(only):
+    only(lambda case: case.deployment.endswith("mf lean") and case.name == "vectors")
+    verdict = check_variant("reads_no_version")
+    assert (verdict.passed, verdict.versions) == (True, [1]), verdict.text()
+
+
 def test_the_old_noise_passes_with_a_note_in_version_1_alone(only):
     only(lambda case: case.deployment == "fn full, noise")
     verdict = check_variant("old_noise")

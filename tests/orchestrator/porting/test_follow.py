@@ -10,6 +10,7 @@ TRIANGLE = {
     "world.people": 3,
     "world.degree": 2,
     "days": 3,
+    "policy.start_day": 1,
     "epidemic.patients_zero": 1,
     "policy.tests_per_day": 0,
 }
@@ -37,13 +38,13 @@ def test_version_2s_meetings_are_shown_by_message():
     assert [content["recognised"] for content in contents[5::7]] == [False, True, True]
 
 
-@pytest.mark.parametrize(("version", "sealed"), [(1, 65), (2, 75)])
+@pytest.mark.parametrize(("version", "sealed"), [(1, 67), (2, 77)])
 def test_frames_are_decoded(version, sealed):
     frames = [
         frame for frame in followed(["0", "2"], {"protocol.version": version}) if frame["round"] is not None
     ]
     assert [(x["content"]["days"], x["payload"], x["sealed"]) for x in frames[-2:]] == [
-        ([0, 1], 39, sealed)
+        ([0, 1], 41, sealed)
     ] * 2
 
 
