@@ -1,7 +1,7 @@
 /** Hosts phones behind the pipe: length-prefixed msgpack on standard input and output. */
 
 import { decode, encode } from "@msgpack/msgpack";
-import { ready } from "./core/keys.js";
+import { ready } from "./core/crypto.js";
 import { Phones } from "./requests.js";
 
 const LONGEST_REQUEST = 64 * 2 ** 20;

@@ -2,20 +2,28 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { ready } from "./core/keys.js";
-import { decodeMessage, encodeMessage, longestFrame } from "./core/messages.js";
+import { ready } from "./core/crypto.js";
+import { BARE, decodeMessage, encodeMessage, longestPayload } from "./core/messages.js";
 import { Phone } from "./core/phone.js";
 import { parseRules, type Rules } from "./core/rules.js";
 import { Outcome } from "./core/state.js";
 
 await ready;
 
-const METHODS = [
+const FORMS = [
   { method: "tracing", messages: "lean" },
   { method: "tracing", messages: "lean", acknowledge: true },
   { method: "mf", messages: "full" },
+  { method: "mf", messages: "lean" },
+  { method: "bp", messages: "matrix" },
   { method: "bp", messages: "compact" },
+  { method: "bp", messages: "lean" },
 ];
+const VERSION_2 = {
+  epoch: "2020-01-01", tokens: 8, laboratory: "", proof_links: 4, unproved_push: 1, unproved_pull: 1e60, cover_posts: 0,
+  unrelated_symptoms: 1e-6,
+};
+const METHODS = [...FORMS, ...FORMS.map((form) => ({ ...form, ...VERSION_2 }))];
 
 function makeRules(changes: object): Rules {
   return parseRules({
@@ -24,7 +32,7 @@ function makeRules(changes: object): Rules {
     seed_probability: 0.01, self_infection: 1e-4, strength_scale: 1, recovery: 0.1, tau: 3, score: "infectious", delta: 3,
     acknowledge: false, recognition: true, cover: false, cover_links: 0, thresholds: [], noise_scale: 0, noise_clip: [0, 1],
     ...changes,
-  });
+  }, "epoch" in changes ? 2 : 1);
 }
 
 function entropy(person: number, day: number): Uint8Array {
@@ -33,8 +41,10 @@ function entropy(person: number, day: number): Uint8Array {
   return bytes;
 }
 
+let meetings = 0;
+
 function meet(a: Phone, b: Phone): void {
-  let [fromA, fromB] = [a.meet([0.3]), b.meet([0.3])];
+  let [fromA, fromB] = [a.meet([0.3], entropy(meetings, 254), [true]), b.meet([0.3], entropy(meetings++, 255), [false])];
   while (fromA.length + fromB.length > 0) [fromA, fromB] = [a.converse(fromB), b.converse(fromA)];
   a.part();
   b.part();
@@ -73,13 +83,14 @@ for (const method of METHODS) {
 
     test(`a link lasts as long as its last day is in the window: ${name}`, () => {
       const [a] = pair(rules);
-      assert.deepEqual([6, 7, 8].map((day) => a.startDay(day, entropy(0, day)).length), [recognition ? 1 : 2, 1, 0]);
+      const perLink = rules.version === 1 ? 1 : 3;
+      assert.deepEqual([6, 7, 8].map((day) => a.startDay(day, entropy(0, day)).length / perLink), [recognition ? 1 : 2, 1, 0]);
     });
   }
 
   test(`the decoder never throws: ${JSON.stringify(method)}`, () => {
     const rules = makeRules(method);
-    const payload = encodeMessage(rules, 3, { entries: [{ day: 1, push: 1, pull: 1 }], acknowledged: 7 });
+    const payload = encodeMessage(rules, 3, { ...BARE, days: [1], numbers: [{ push: 1, pull: 1 }], acknowledged: 3 * 65_536 });
     for (const i of payload.keys()) {
       assert.equal(decodeMessage(rules, 3, payload.slice(0, i)), null);
       for (let byte = 0; byte < 256; byte++) decodeMessage(rules, 3, payload.with(i, byte));
@@ -111,6 +122,18 @@ test("a damaged save is refused and changes nothing", () => {
   assert.throws(() => new Phone(makeRules({ window: 6 })).restore(saved, 3, 0), /other rules/);
 });
 
+test("a version 1 pair keeps its link and its evidence under version 2", () => {
+  const [a, b] = pair(makeRules({})).map((old) => {
+    const phone = new Phone(makeRules(VERSION_2));
+    phone.restore(old.save(), 3, -1);
+    return phone;
+  });
+  const before = b.assess().risk;
+  assert.equal(b.receive(a.send(0).frames), 0);
+  assert.ok(b.assess().risk > before + 0.2);
+  assert.throws(() => new Phone(makeRules({})).restore(a.save(), 3, 0), /other rules/);
+});
+
 test("BP stays finite with hundreds of infected contacts", () => {
   const rules = makeRules({});
   const [hub, ...others] = Array.from({ length: 300 }, () => new Phone(rules));
@@ -127,11 +150,11 @@ test("BP stays finite with hundreds of infected contacts", () => {
 });
 
 test("other rules are refused as unsupported", () => {
-  for (const changes of [{ method: "fn" }, { messages: "matrix" }, { delivery: "mailbox" }, { cover: true }, { novel: 1 }]) {
+  for (const changes of [{ method: "fn" }, { messages: "full" }, { delivery: "pigeon" }, { tokens: 8 }, { novel: 1 }]) {
     assert.throws(() => makeRules(changes), { message: /^unsupported/ });
   }
 });
 
 test("the longest compact frame has the length that the protocol gives", () => {
-  assert.equal(longestFrame(makeRules({ window: 21 })), 372);
+  assert.equal(26 + longestPayload(makeRules({ window: 21 })), 372);
 });

@@ -1,8 +1,8 @@
 /** The pipe's operations, on decoded requests. */
 
+import { concat } from "./core/bytes.js";
+import type { Spoken } from "./core/channels.js";
 import * as check from "./core/check.js";
-import { concat } from "./core/keys.js";
-import { PROTOCOL_VERSION, type Spoken } from "./core/meeting.js";
 import { Phone } from "./core/phone.js";
 import { parseRules, type Rules } from "./core/rules.js";
 import { Outcome, type Result } from "./core/state.js";
@@ -17,8 +17,7 @@ export class Phones {
     if (request.op === "configure") {
       this.phones.clear();
       this.rules = null;
-      if (request.version !== PROTOCOL_VERSION) throw new Error(`unsupported version: ${String(request.version)}`);
-      this.rules = parseRules(request.rules);
+      this.rules = parseRules(request.rules, request.version ?? null);
       return null;
     }
     if (!this.rules) throw new Error("configure must come first");
@@ -41,6 +40,10 @@ function operate(phone: Phone, request: Record<string, unknown>): unknown {
       return concat(phone.startDay(whole("day"), check.bytes(request.entropy, "entropy")));
     case "observe":
       return phone.observe(list("results").map(result));
+    case "proof_request":
+      return phone.proofRequest(whole("day"));
+    case "take_proofs":
+      return phone.takeProofs(whole("day"), list("signatures").map((signature) => check.bytes(signature, "a signature")));
     case "send": {
       const { frames, awake } = phone.send(whole("round"));
       return [frames, awake];
@@ -54,7 +57,11 @@ function operate(phone: Phone, request: Record<string, unknown>): unknown {
     case "marginals":
       return phone.marginals();
     case "meet":
-      return phone.meet(list("strengths").map((strength) => check.number(strength, "a strength")));
+      return phone.meet(
+        list("strengths").map((strength) => check.number(strength, "a strength", 0, 1e6)),
+        "entropy" in request ? check.bytes(request.entropy, "entropy") : undefined,
+        "initiates" in request ? list("initiates").map((flag) => check.flag(flag, "an entry of initiates")) : undefined,
+      );
     case "converse":
       return phone.converse(list("frames").map(spoken));
     case "part":
@@ -72,7 +79,7 @@ function result(input: unknown): Result {
   const [day, outcome, likelihoods] = check.list(input, "a result", 3);
   return {
     day: check.integer(day, "a result's day"),
-    outcome: check.integer(outcome, "an outcome", Outcome.negative, Outcome.symptoms),
+    outcome: check.integer(outcome, "an outcome", Outcome.negative, Outcome.negativeSwab),
     likelihoods: outcome === Outcome.symptoms ? [] : check.list(likelihoods, "likelihoods", 3).map((x) => check.number(x, "a likelihood")),
   };
 }

@@ -18,6 +18,11 @@ export function flag(value: unknown, name: string): boolean {
   return value;
 }
 
+export function text(value: unknown, name: string, pattern: RegExp, wanted: string): string {
+  if (typeof value !== "string" || !pattern.test(value)) throw new Error(`${name} must be ${wanted}`);
+  return value;
+}
+
 export function bytes(value: unknown, name: string): Uint8Array {
   if (!(value instanceof Uint8Array)) throw new Error(`${name} must be bytes`);
   return value;

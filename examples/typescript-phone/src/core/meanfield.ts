@@ -8,8 +8,12 @@ export const meanField: Method = {
   fresh(rules, state) {
     const first = firstDay(rules, state.today);
     const infectious = trajectory(rules, state);
-    return state.links.map((link) => link.days.map(({ day }) => ({ day, push: infectious[day - first], pull: 1 })));
+    return state.links.map((link) => ({ numbers: link.days.map(({ day }) => ({ push: infectious[day - first], pull: 1 })) }));
   },
+
+  effect: ({ strengthScale }, { told, strength }, { push }) => Math.abs(push - told.push) * strength * strengthScale,
+
+  unprovedPush: (rules) => rules.unprovedPush,
 
   assess(rules, state) {
     const risk = trajectory(rules, state)[state.today - firstDay(rules, state.today)];
@@ -17,7 +21,7 @@ export const meanField: Method = {
   },
 };
 
-/** P_I for each day from the first of the window to today. */
+/** The push for each day of the window, and then today's P_I. */
 function trajectory(rules: Rules, { today, links, results }: State): number[] {
   const first = firstDay(rules, today);
   const pressure = new Float64Array(today - first + 1);
@@ -25,11 +29,17 @@ function trajectory(rules: Rules, { today, links, results }: State): number[] {
     // Adding and subtracting 2 rounds each term, so that the sum does not depend on its order.
     for (const { day, strength, heard } of link.days) pressure[day - first] += strength * rules.strengthScale * heard.push + 2 - 2;
   }
+  const ruling = Array.from({ length: today - first }, (_, k) => imposed(results, first + k, rules.tau));
   const path: number[] = [];
   let [susceptible, infectious] = [1, 0];
   for (let day = first; day < today; day++) {
-    [susceptible, infectious] = imposed(results, day, rules.tau) ?? [susceptible, infectious];
-    path.push(infectious);
+    const outcome = ruling[day - first];
+    if (outcome === Outcome.negativeSwab) {
+      [susceptible, infectious] = [infectious < 1 ? Math.min(1, susceptible / (1 - infectious)) : 0, 0];
+    } else if (outcome !== null) {
+      [susceptible, infectious] = [Number(outcome === Outcome.negative), Number(outcome === Outcome.positive)];
+    }
+    path.push(inHindsight(rules, ruling.slice(day - first), infectious));
     const h = Math.min(1, pressure[day - first]);
     infectious = Math.min(1, infectious * (1 - rules.recovery) + susceptible * h);
     susceptible *= 1 - h;
@@ -37,13 +47,23 @@ function trajectory(rules: Rules, { today, links, results }: State): number[] {
   return [...path, infectious];
 }
 
-/** The (P_S, P_I) that the last result to speak of `day` imposes on it. */
-function imposed(results: readonly Result[], day: number, tau: number): [number, number] | null {
+/** The outcome that rules `day`. The last result to speak of it wins, but a swab gives way to any other. */
+function imposed(results: readonly Result[], day: number, tau: number): number | null {
+  let swab: number | null = null;
   for (let i = results.length - 1; i >= 0; i--) {
     const { day: tested, outcome } = results[i];
-    if (outcome === Outcome.negative && day <= tested) return [1, 0];
-    if (outcome === Outcome.positive && day <= tested && day >= tested - tau) return [0, 1];
-    if (outcome === Outcome.recovered && day >= tested) return [0, 0];
+    if (outcome === Outcome.negative && day <= tested) return outcome;
+    if (outcome === Outcome.positive && day <= tested && day >= tested - tau) return outcome;
+    if (outcome === Outcome.recovered && day >= tested) return outcome;
+    if (outcome === Outcome.negativeSwab && day === tested) swab = outcome;
   }
-  return null;
+  return swab;
+}
+
+/** Whoever is infectious on the first of these days has recovered by the next result, if that is a negative swab. */
+function inHindsight({ recovery }: Rules, ruling: readonly (number | null)[], infectious: number): number {
+  const wait = ruling.findIndex((outcome) => outcome !== null);
+  if (ruling[wait] !== Outcome.negativeSwab || infectious === 1) return infectious;
+  const recovered = infectious * (1 - (1 - recovery) ** wait);
+  return recovered / (1 - infectious + recovered);
 }

@@ -1,31 +1,27 @@
 /** The payloads of frames. Decoders answer null to bad bytes and never throw. */
 
 import { Decoder, Encoder } from "@msgpack/msgpack";
-import { OVERHEAD_BYTES } from "./frames.js";
-import type { Rules } from "./rules.js";
-import type { Numbers } from "./state.js";
+import { EMPTY, fromLittle, little } from "./bytes.js";
+import { formOf, type Said } from "./forms.js";
+import { dayByDay, type Rules } from "./rules.js";
+import { PROOF_BYTES } from "./v2/proofs.js";
 
-const FORMATS = {
-  tracing: { kind: 1, bytesPerDay: 1 },
-  mf: { kind: 2, bytesPerDay: 8 },
-  bp: { kind: 5, bytesPerDay: 16 },
-};
-const LARGEST_PULL = 1e61;
+const STAMP_BYTES = 4;
 
-export interface Entry extends Numbers {
-  day: number;
-}
-
-export interface Message {
-  /** Oldest first; empty in a bare message. */
-  entries: Entry[];
+export interface Message extends Said {
+  /** Oldest first; none in a bare message. */
+  days: readonly number[];
   /** The stamp that the sender acknowledges, or 0. */
   acknowledged: number;
+  /** Empty or zeros if there is none. */
+  proof: Uint8Array;
 }
+
+export const BARE: Message = { days: [], numbers: [], acknowledged: 0, proof: EMPTY };
 
 const encoder = new Encoder();
 // The library allocates an array as soon as it reads its length, so lengths are capped.
-const decoder = new Decoder({ maxArrayLength: 4, maxMapLength: 0, maxStrLength: 0, maxExtLength: 0 });
+const decoder = new Decoder({ maxArrayLength: 5, maxMapLength: 0, maxStrLength: 0, maxExtLength: 0 });
 
 export function pack(value: unknown): Uint8Array {
   return encoder.encode(value);
@@ -51,30 +47,31 @@ function unpackTagged(bytes: Uint8Array, tag: number, count: number): Uint8Array
   return bins.every((bin) => bin instanceof Uint8Array) ? bins : null;
 }
 
-export function encodeMessage(rules: Rules, sendingDay: number, { entries, acknowledged }: Message): Uint8Array {
-  const { kind, bytesPerDay } = FORMATS[rules.method];
+export function encodeMessage(rules: Rules, sendingDay: number, message: Message): Uint8Array {
+  const { days, acknowledged, proof } = message;
+  const form = formOf(rules);
   const mask = new Uint8Array(Math.ceil(rules.window / 8));
-  const numbers = new Uint8Array(entries.length * bytesPerDay);
-  const writer = view(numbers);
-  entries.forEach(({ day, push, pull }, i) => {
+  for (const day of days) {
     const bit = sendingDay - 1 - day;
     mask[bit >> 3] |= 1 << (bit & 7);
-    if (rules.method === "tracing") numbers[i] = push;
-    else writer.setFloat64(i * bytesPerDay, push, true);
-    if (rules.method === "bp") writer.setFloat64(i * bytesPerDay + 8, pull, true);
-  });
-  if (!rules.acknowledge) return pack([kind, mask, numbers]);
-  const stamp = new Uint8Array(4);
-  view(stamp).setUint32(0, acknowledged, true);
-  return pack([kind, mask, numbers, stamp]);
+  }
+  const numbers = new Uint8Array(numberBytes(rules, days.length));
+  numbers.set(form.write(message));
+  const bins: Uint8Array[] = [mask, numbers];
+  if (rules.acknowledge) bins.push(little(acknowledged && acknowledged - stampOrigin(rules, sendingDay), STAMP_BYTES));
+  if (rules.laboratory) bins.push(rules.cover && proof.length === 0 ? new Uint8Array(PROOF_BYTES) : proof);
+  return pack([form.kind, ...bins]);
 }
 
 export function decodeMessage(rules: Rules, sendingDay: number, payload: Uint8Array): Message | null {
-  const { kind, bytesPerDay } = FORMATS[rules.method];
-  const bins = unpackTagged(payload, kind, rules.acknowledge ? 3 : 2);
+  const form = formOf(rules);
+  const bins = unpackTagged(payload, form.kind, 2 + Number(rules.acknowledge) + Number(rules.laboratory !== null));
   if (!bins) return null;
-  const [mask, numbers, stamp] = bins;
-  if (mask.length !== Math.ceil(rules.window / 8) || (rules.acknowledge && stamp.length !== 4)) return null;
+  const [mask, bytes] = bins;
+  const stamp = rules.acknowledge ? bins[2] : new Uint8Array(STAMP_BYTES);
+  const proof = rules.laboratory ? bins[bins.length - 1] : EMPTY;
+  if (mask.length !== Math.ceil(rules.window / 8) || stamp.length !== STAMP_BYTES) return null;
+  if (rules.laboratory && proof.length !== PROOF_BYTES && (rules.cover || proof.length !== 0)) return null;
 
   const days: number[] = [];
   for (let bit = mask.length * 8 - 1; bit >= 0; bit--) {
@@ -82,26 +79,25 @@ export function decodeMessage(rules: Rules, sendingDay: number, payload: Uint8Ar
     if (bit >= rules.window) return null;
     days.push(sendingDay - 1 - bit);
   }
-  if (numbers.length !== days.length * bytesPerDay) return null;
-
-  const reader = view(numbers);
-  const entries = days.map((day, i) => ({
-    day,
-    push: rules.method === "tracing" ? numbers[i] : reader.getFloat64(i * bytesPerDay, true),
-    pull: rules.method === "bp" ? reader.getFloat64(i * bytesPerDay + 8, true) : 1,
-  }));
-  const largestPush = rules.method === "tracing" ? 2 * rules.window - 1 : 1;
-  // NaN fails every comparison.
-  if (!entries.every(({ push, pull }) => push >= 0 && push <= largestPush && pull >= 0 && pull <= LARGEST_PULL)) return null;
-  return { entries, acknowledged: rules.acknowledge ? view(stamp).getUint32(0, true) : 0 };
+  const used = form.length(days.length);
+  if (bytes.length !== numberBytes(rules, days.length) || used > bytes.length) return null;
+  const numbers = days.length === 0 ? [] : form.read(bytes.subarray(0, used), rules);
+  const counted = fromLittle(stamp);
+  return numbers && { days, numbers, acknowledged: counted && counted + stampOrigin(rules, sendingDay), proof };
 }
 
-/** The length of a frame that holds every day of the window. */
-export function longestFrame(rules: Rules): number {
-  const entries = Array.from({ length: rules.window }, (_, day) => ({ day, push: 0, pull: 1 }));
-  return OVERHEAD_BYTES + encodeMessage(rules, rules.window, { entries, acknowledged: 0 }).length;
+/** The length of a payload for a whole window, with a proof; with cover, of every payload. */
+export function longestPayload(rules: Rules): number {
+  const days = Array.from({ length: rules.window }, (_, day) => day);
+  return encodeMessage(rules, rules.window, { ...BARE, days, proof: new Uint8Array(PROOF_BYTES) }).length;
 }
 
-function view(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+/** With cover, a message's length must not tell how many days it holds. */
+function numberBytes(rules: Rules, days: number): number {
+  return formOf(rules).length(!rules.cover ? days : dayByDay(rules) ? 1 : rules.window);
+}
+
+/** What an acknowledged stamp counts from. Version 2's phones need not agree on the day's number. */
+function stampOrigin({ version }: Rules, sendingDay: number): number {
+  return version === 1 ? 0 : (sendingDay - 1) * 65_536;
 }

@@ -3,29 +3,49 @@
 import * as check from "./check.js";
 
 const TABLE_LENGTH = 160;
-const FIELDS = new Set([
+const MESSAGES = { tracing: ["lean"], mf: ["full", "lean"], bp: ["matrix", "compact", "lean"] } as const;
+const FIELDS = [
   "method", "messages", "window", "rounds", "threshold", "damping", "clip", "relay_limit", "infectiousness", "survival",
   "onset", "reports_from", "seed_probability", "self_infection", "strength_scale", "recovery", "tau", "score", "delta",
   "delivery", "acknowledge", "recognition", "cover", "cover_links", "thresholds", "noise_scale", "noise_clip",
-]);
+];
+/** Version 2's further fields, with the values that version 1 behaves as if it had. */
+const LATER_FIELDS = {
+  epoch: "2020-01-01", tokens: 1, laboratory: "", proof_links: 1, unproved_push: 1, unproved_pull: 1e60, cover_posts: 0,
+  unrelated_symptoms: 1e-6,
+};
 
 export type Rules = Readonly<ReturnType<typeof parseRules>>;
 
 /** Reads the protocol's map of rules. For those this phone lacks, the error starts with "unsupported". */
-export function parseRules(input: unknown) {
-  const raw = check.map(input, "rules");
+export function parseRules(input: unknown, protocol: unknown = 1) {
+  const version = supported({ version: protocol }, "version", [1, 2]);
+  const given = check.map(input, "rules");
   // A phone that ignored a rule it does not know would quietly compute other risks than its contacts.
-  const unknown = Object.keys(raw).find((name) => !FIELDS.has(name));
-  if (unknown !== undefined) throw new Error(`unsupported rule: ${unknown}`);
-  const method = supported(raw, "method", ["tracing", "mf", "bp"]);
-  supported(raw, "messages", [{ tracing: "lean", mf: "full", bp: "compact" }[method]]);
-  supported(raw, "cover", [false]);
+  const known = version === 1 ? FIELDS : [...FIELDS, ...Object.keys(LATER_FIELDS)];
+  const unknown = Object.keys(given).find((name) => !known.includes(name));
+  if (unknown !== undefined) throw new Error(`unsupported rule in version ${version}: ${unknown}`);
+  const raw: Record<string, unknown> = version === 1 ? { ...given, ...LATER_FIELDS } : given;
+
+  const method = supported(raw, "method", Object.keys(MESSAGES) as (keyof typeof MESSAGES)[]);
+  const delivery = supported(raw, "delivery", ["bus", "proximity", "mailbox"]);
+  const hasSlots = version === 1 && delivery === "mailbox";
+  const cover = check.flag(raw.cover, "cover");
+  const coverLinks = check.integer(raw.cover_links, "cover_links", 0, 65_535);
+  const scheduled = version === 2 && cover;
   const infectiousness = table(raw, "infectiousness", "last");
   const thresholds = check.list(raw.thresholds, "thresholds").map((x) => check.number(x, "a threshold"));
   if (thresholds.length !== 0 && thresholds.length !== 3) throw new Error("thresholds must be empty or three risks");
+  const laboratory = check.text(raw.laboratory, "laboratory", /^([0-9a-f]{64})?$/, "empty, or 32 bytes in hexadecimal");
   return {
+    version,
     method,
-    delivery: supported(raw, "delivery", ["bus", "proximity"]),
+    messages: supported(raw, "messages", MESSAGES[method]),
+    delivery,
+    rounds: check.integer(raw.rounds, "rounds", hasSlots ? 1 : 0, hasSlots ? 256 : 65_535),
+    cover,
+    coverLinks,
+    coverPosts: check.integer(raw.cover_posts, "cover_posts", scheduled ? 1 : 0, scheduled ? coverLinks : 0),
     acknowledge: check.flag(raw.acknowledge, "acknowledge"),
     score: supported(raw, "score", ["spread", "recent", "infectious"]),
     recognition: check.flag(raw.recognition, "recognition"),
@@ -46,7 +66,19 @@ export function parseRules(input: unknown) {
     tau: check.integer(raw.tau, "tau"),
     delta: check.integer(raw.delta, "delta"),
     thresholds,
+    epoch: check.text(raw.epoch, "epoch", /^\d{4}-\d\d-\d\d$/, "a date such as 2020-01-31"),
+    tokens: check.integer(raw.tokens, "tokens", 1, 16_379),
+    laboratory: laboratory ? Uint8Array.from(laboratory.match(/../g) ?? [], (pair) => parseInt(pair, 16)) : null,
+    proofLinks: check.integer(raw.proof_links, "proof_links", 1, 65_535),
+    unprovedPush: check.number(raw.unproved_push, "unproved_push", 0, 1),
+    unprovedPull: check.number(raw.unproved_pull, "unproved_pull", 1, Infinity),
+    unrelatedSymptoms: check.number(raw.unrelated_symptoms, "unrelated_symptoms", 1e-30, 1),
   };
+}
+
+/** Whether round k carries the window's day k alone, as in the paper's mean field. */
+export function dayByDay({ method, messages, delivery, coverPosts }: Rules): boolean {
+  return method === "mf" && messages === "full" && delivery === "bus" && coverPosts === 0;
 }
 
 /** The first day of the window on day `today`. */

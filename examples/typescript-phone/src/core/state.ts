@@ -1,39 +1,21 @@
-/** Everything a phone remembers. It is plain data, so that a save is its msgpack encoding. */
+/** What a phone knows, apart from its keys. It is plain data, so that a save is its msgpack encoding. */
 
 export interface Numbers {
-  push: number;
-  pull: number;
+  readonly push: number;
+  readonly pull: number;
 }
+
+/** What has been said of a day before anything is. */
+export const NOTHING: Numbers = { push: 0, pull: 1 };
 
 export interface SharedDay {
   day: number;
   strength: number;
   heard: Numbers;
-  /** The push last told. Only tracing sends on change here, so only tracing reads it. */
-  told: number;
-}
-
-/** One direction of a link on one day. */
-export interface Channel {
-  day: number;
-  address: Uint8Array;
-  key: Uint8Array;
-}
-
-/** A day's beacon and the chain for the day after. */
-export interface Beacons {
-  today: Uint8Array | null;
-  chain: Uint8Array;
+  told: Numbers;
 }
 
 export interface Link {
-  lower: boolean;
-  secret: Uint8Array;
-  /** Null on the day the link is made, when it carries no messages. */
-  outgoing: Channel | null;
-  /** Today's channel, then yesterday's. */
-  incoming: Channel[];
-  contact: Beacons | null;
   /** Oldest first. */
   days: SharedDay[];
   /** The stamp of the newest frame accepted, or 0. */
@@ -43,7 +25,7 @@ export interface Link {
   owes: boolean;
 }
 
-export const Outcome = { negative: 0, positive: 1, recovered: 2, symptoms: 3 } as const;
+export const Outcome = { negative: 0, positive: 1, recovered: 2, symptoms: 3, negativeSwab: 4 } as const;
 
 export interface Result {
   day: number;
@@ -63,22 +45,24 @@ export interface Prior {
 export interface State {
   /** −1 before the first day. */
   today: number;
-  /** No frame is sent with this stamp or a lower one, which is what keeps nonces unique. */
+  /** No frame is sent with this stamp or a lower one. */
   spent: number;
-  secretKey: Uint8Array | null;
-  beacons: Beacons | null;
-  /** The public keys answered today, by their `name`. */
-  answered: string[];
+  /** Oldest first. The keyring has each link's keys at the same place. */
   links: Link[];
   /** In the order observed. */
   results: Result[];
   prior: Prior;
 }
 
-export function sharedDay(day: number, strength: number): SharedDay {
-  return { day, strength, heard: { push: 0, pull: 1 }, told: 0 };
+/** A moment as one rising number. */
+export function stamp(day: number, round: number): number {
+  return (day + 1) * 65_536 + round;
 }
 
 export function findDay(link: Link, day: number): SharedDay | undefined {
   return link.days.find((shared) => shared.day === day);
+}
+
+export function sameNumbers(a: Numbers, b: Numbers): boolean {
+  return a.push === b.push && a.pull === b.pull;
 }

@@ -7,8 +7,12 @@ import { Outcome } from "./state.js";
 export const tracing: Method = {
   fresh({ window }, { links, results }) {
     const newest = results.reduce((day, result) => (result.outcome === Outcome.positive ? Math.max(day, result.day) : day), -1);
-    return links.map((link) => link.days.map(({ day, told }) => ({ day, push: newest < 0 ? told : window + newest - day, pull: 1 })));
+    return links.map(({ days }) => ({ numbers: days.map(({ day, told }) => (newest < 0 ? told : { push: window + newest - day, pull: 1 })) }));
   },
+
+  effect: (_, { told }, { push }) => Math.abs(push - told.push),
+
+  unprovedPush: () => 0,
 
   assess(rules, { links, today }) {
     const first = firstDay(rules, today);

@@ -1,10 +1,10 @@
 /** One link's part in BP: the factor that it contributes, and the message that it is sent. */
 
-import type { Entry } from "../messages.js";
 import type { Rules } from "../rules.js";
-import type { Link } from "../state.js";
+import type { Link, Numbers } from "../state.js";
 import { ALMOST_ONE, clipped } from "./evidence.js";
 import type { Grid } from "./grid.js";
+import { relative } from "./numbers.js";
 import type { Product } from "./product.js";
 
 export class Edge {
@@ -59,9 +59,9 @@ export class Edge {
   }
 
   /** The fresh numbers, from C and E over all the other links. */
-  message(c: Float64Array, e: Float64Array, largestPull: number): Entry[] {
+  message(c: Float64Array, e: Float64Array, largestPull: number): Numbers[] {
     const { lambda, days } = this;
-    const { origin, today, row, never, infectiousness } = this.grid;
+    const { today, row, never, infectiousness } = this.grid;
     const a = days.map(() => 0);
     const b = days.map(() => 0);
     const tail = this.grid.zeros();
@@ -84,14 +84,40 @@ export class Edge {
       }
       rest += ended + tail[r] * q;
     }
+    return relative(a, b, rest, largestPull);
+  }
 
-    rest = Math.max(rest, 1e-60 * a.reduce((sum, x, k) => sum + x + b[k], rest));
-    const entries: Entry[] = [];
-    for (let k = days.length - 1; k >= 0; k--) {
-      const day = origin + days[k];
-      entries.push(rest > 0 ? { day, push: a[k] / (a[k] + rest), pull: Math.min(b[k] / rest, largestPull) } : { day, push: 0, pull: 1 });
-      rest += a[k];
+  /** The paper's m(s', s), from the same C and E, before it is limited and scaled. */
+  matrix(c: Float64Array, e: Float64Array): number[][] {
+    const { days } = this;
+    const columns = [...days, Infinity];
+    const rows = columns.map(() => columns.map(() => 0));
+    for (let t = 0; t < this.grid.today; t++) {
+      const uncaused = this.firstTransmission(c, t);
+      columns.forEach((s, column) => {
+        if (s >= t) (s > t ? uncaused : this.firstTransmission(e, t)).forEach((weight, k) => (rows[k][column] += weight));
+      });
     }
-    return entries.reverse();
+    rows[days.length][days.length] += c[this.grid.never];
+    return rows;
+  }
+
+  /** Σ_r weights(t, r) P(s'), for each shared day s' and then ∞. */
+  private firstTransmission(weights: Float64Array, t: number): number[] {
+    const { today, row, infectiousness } = this.grid;
+    const sums = [...this.days.map(() => 0), 0];
+    const p = this.days.map(() => 0);
+    let q = 1;
+    for (let r = t; r <= today; r++) {
+      const k = r > t ? this.days.indexOf(r) : -1;
+      if (k >= 0) {
+        const l = Math.min(this.lambda[r] * infectiousness[row[t] + r], ALMOST_ONE);
+        p[k] = l * q;
+        q *= 1 - l;
+      }
+      p.forEach((chance, i) => (sums[i] += weights[row[t] + r] * chance));
+      sums[p.length] += weights[row[t] + r] * q;
+    }
+    return sums;
   }
 }

@@ -1,35 +1,43 @@
 /** Belief propagation over the days of infection and recovery. */
 
+import type { Said } from "../forms.js";
 import type { Method } from "../method.js";
 import type { Rules } from "../rules.js";
-import { Outcome, type State } from "../state.js";
+import { NOTHING, Outcome, sameNumbers, type SharedDay, type State } from "../state.js";
 import { Edge } from "./edge.js";
+import { clipped, most } from "./evidence.js";
 import { Grid } from "./grid.js";
+import { fromMatrix, NO_LIMIT, toMatrix } from "./numbers.js";
 import { Product } from "./product.js";
 
 export const beliefPropagation: Method = {
-  /** Leaves each link out in turn, as the product of the links before it and the links after it. */
   fresh(rules, state) {
     const grid = new Grid(rules, state);
-    const { size } = grid;
-    const edges = state.links.map((link) => new Edge(rules, grid, link));
-    const factors = edges.map((_, k) => scratch(2 * k, size));
-    const after = edges.map((_, k) => (k < edges.length - 1 ? scratch(2 * k + 1, size) : new Product(size)));
-    for (let k = edges.length - 1; k >= 0; k--) {
-      edges[k].factor(factors[k]);
-      if (k > 0) after[k - 1].multiply(after[k], factors[k], size);
-    }
     const firstHand = state.results.some(({ outcome }) => outcome === Outcome.positive || outcome === Outcome.symptoms);
-    const before = Product.ownWeight(grid);
-    const others = new Product(size);
-    const [c, e] = [new Float64Array(size), new Float64Array(size)];
-    return edges.map((edge, k) => {
-      others.multiply(before, after[k], size);
-      others.weigh(grid, c, e);
-      before.multiply(before, factors[k], size);
-      return edge.message(c, e, firstHand ? Infinity : rules.relayLimit);
-    });
+    const largestPull = firstHand ? NO_LIMIT : rules.relayLimit;
+    const said = state.links.map((link): Said => ({ numbers: link.days.map(() => NOTHING) }));
+    const wanted = rules.messages === "lean" ? unusualLinks(rules, state, grid) : state.links.map(() => true);
+    if (!wanted.includes(true)) return said;
+    for (const { place, edge, c, e } of cavities(rules, state, grid, wanted)) {
+      const matrix = rules.messages === "matrix" ? toMatrix(edge.matrix(c, e), largestPull) : undefined;
+      said[place] = { numbers: matrix ? fromMatrix(matrix) : edge.message(c, e, largestPull), matrix };
+    }
+    return said;
   },
+
+  /** A pull matters as far as the contact could have transmitted, and a risk too small to send still can. */
+  effect(rules, shared, { push, pull }) {
+    const source = Math.max(clipped(rules, shared).h, 0.1 * rules.threshold * most(rules, shared));
+    const [before, after] = [source * shared.told.pull, source * Math.min(pull, rules.clip)];
+    return Math.abs(push - shared.told.push) + Math.abs(after - before) / ((1 + before) * (1 + after));
+  },
+
+  damped: ({ damping, clip }, old, { push, pull }) => ({
+    push: damping * old.push + (1 - damping) * push,
+    pull: damping * old.pull + (1 - damping) * Math.min(pull, clip),
+  }),
+
+  unprovedPush: (rules, shared) => rules.unprovedPush * most(rules, shared),
 
   assess(rules, state) {
     const grid = new Grid(rules, state);
@@ -43,6 +51,41 @@ export const beliefPropagation: Method = {
     return { risk, score: risk * Math.sqrt(mixing) };
   },
 };
+
+/** `lean` has no news for a link on which nothing has been said, while this person's risk is the usual. */
+function unusualLinks(rules: Rules, state: State, grid: Grid): boolean[] {
+  const unusual = 1 - posterior(rules, state, grid)[grid.never] - (grid.today - 1) * rules.selfInfection;
+  const isSilent = (shared: SharedDay) => {
+    const { h, rho } = clipped(rules, shared);
+    return h === 0 && rho === 1 && sameNumbers(shared.told, NOTHING);
+  };
+  return state.links.map(
+    ({ days }) => !days.every(isSilent) || unusual * days.reduce((sum, shared) => sum + most(rules, shared), 0) > rules.threshold,
+  );
+}
+
+/** C and E with each wanted link left out in turn, as the product of the links before it and the links after it. */
+function* cavities(rules: Rules, state: State, grid: Grid, wanted: readonly boolean[]) {
+  const { size } = grid;
+  const edges = state.links.map((link) => new Edge(rules, grid, link));
+  const factors = edges.map((_, k) => scratch(2 * k, size));
+  const after = edges.map((_, k) => (k < edges.length - 1 ? scratch(2 * k + 1, size) : new Product(size)));
+  for (let k = edges.length - 1; k >= 0; k--) {
+    edges[k].factor(factors[k]);
+    if (k > 0) after[k - 1].multiply(after[k], factors[k], size);
+  }
+  const before = Product.ownWeight(grid);
+  const others = new Product(size);
+  const [c, e] = [new Float64Array(size), new Float64Array(size)];
+  for (const [place, edge] of edges.entries()) {
+    if (wanted[place]) {
+      others.multiply(before, after[place], size);
+      others.weigh(grid, c, e);
+      yield { place, edge, c, e };
+    }
+    before.multiply(before, factors[place], size);
+  }
+}
 
 /** [P_S, P_I, P_R] for each day from the first of the window to today. */
 export function marginals(rules: Rules, state: State): number[][] {

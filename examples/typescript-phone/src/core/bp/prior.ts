@@ -16,6 +16,7 @@ export function initialPrior({ seedProbability, survival }: Rules): Prior {
 export function fold(rules: Rules, { prior, links, results, today }: State, day: number): Prior {
   const [likelihoodS, likelihoodI, likelihoodR] = likelihoods(results, day);
   let escape = 1 - rules.selfInfection;
+  let caught = rules.selfInfection; // 1 − escape, summed so that small risks are not lost
   let weights = prior.infectious.map((weight) => weight * likelihoodI);
   // The scale of S and R against the weights by age, which hundreds of pulls could otherwise overflow.
   let scale = 1;
@@ -23,6 +24,7 @@ export function fold(rules: Rules, { prior, links, results, today }: State, day:
     const shared = findDay(link, day);
     if (!shared) continue;
     const { lambda, h, rho } = clipped(rules, shared);
+    caught += escape * h;
     escape *= 1 - h;
     weights = weights.map((weight, age) => {
       const l = Math.min(lambda * rules.infectiousness[age], ALMOST_ONE);
@@ -35,7 +37,7 @@ export function fold(rules: Rules, { prior, links, results, today }: State, day:
   }
 
   const exposed = scale * prior.susceptible * likelihoodS;
-  weights[0] = exposed * (1 - escape) * onsetFactor(rules, results, today, day);
+  weights[0] = exposed * caught * onsetFactor(rules, results, today, day);
   const susceptible = Math.max(exposed * escape, scale * 1e-200);
   let recovered = scale * prior.recovered * likelihoodR;
   const infectious = weights.map(() => 0);
