@@ -1,6 +1,7 @@
 /** Phones against each other. `riskmesh conform` checks them against the reference. */
 
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { ready } from "./core/crypto.js";
 import { BARE, decodeMessage, encodeMessage, longestPayload } from "./core/messages.js";
@@ -133,6 +134,27 @@ test("a version 1 pair keeps its link and its evidence under version 2", () => {
   assert.ok(b.assess().risk > before + 0.2);
   assert.throws(() => new Phone(makeRules({})).restore(a.save(), 3, 0), /other rules/);
 });
+
+// Written on day 7 by the release that had format 1, with the risks and addresses that it went on to give.
+for (const sample of JSON.parse(readFileSync(new URL("../src/format1-saves.json", import.meta.url), "utf8"))) {
+  for (const later of [{}, VERSION_2]) {
+    const rules = makeRules({ ...sample.changes, ...later });
+
+    test(`saves of format 1 open whole: ${rules.method} in version ${rules.version}`, () => {
+      const phones = [new Phone(rules), new Phone(rules)];
+      const [a, b] = phones;
+      phones.forEach((phone, i) => phone.restore(Buffer.from(sample.saves[i], "base64"), 7, 4));
+      assert.ok(Math.abs(b.assess().risk - sample.risk) < 1e-9);
+      const addresses = phones.map((phone, i) => Buffer.from(phone.startDay(8, entropy(i, 8))[0]).toString("base64"));
+      if (rules.version === 1) assert.deepEqual(addresses, sample.addresses);
+      const frames = [0, 1, 2, 3, 4].flatMap((round) => a.send(round).frames);
+      assert.ok(frames.length > 0);
+      assert.equal(b.receive(frames), 0);
+      assert.ok(Math.abs(b.assess().risk - sample.nextRisk) < 1e-9);
+      assert.throws(() => new Phone({ ...rules, tau: 4 }).restore(Buffer.from(sample.saves[0], "base64"), 7, 4), /other rules/);
+    });
+  }
+}
 
 test("BP stays finite with hundreds of infected contacts", () => {
   const rules = makeRules({});

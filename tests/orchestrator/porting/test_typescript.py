@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -12,6 +13,18 @@ from riskmesh.orchestrator._simulation.health_authority import Authority
 from riskmesh.orchestrator.porting import conform
 
 HOST = ROOT / "examples" / "typescript-phone" / "dist" / "host.js"
+COVER = {
+    "network.delivery": "mailbox",
+    "privacy.cover_traffic": True,
+    "privacy.cover_links": 24,
+    "privacy.cover_posts": 6,
+}
+FAULTS = {
+    "network.loss": 0.2,
+    "network.restarts": 0.3,
+    "network.clock_skew": 0.3,
+    "network.acknowledge": True,
+}
 
 
 @pytest.fixture
@@ -25,18 +38,32 @@ def command():
 def test_it_conforms(command):
     verdict = conform.check(command, timeout_seconds=60)
     assert verdict.passed, verdict.text()
-    assert not {"tracing lean", "mf full", "bp compact"} & verdict.skipped.keys()
+    assert [name for name in verdict.skipped if "fn" not in name.replace(",", " ").split()] == []
 
 
-@pytest.mark.parametrize("strategy", ["tracing", "mf", "bp"])
-def test_half_typescript_gives_the_risks_of_all_python(command, strategy, monkeypatch):
+def test_its_own_tests_pass(command):
+    """They hold the saves of its first format."""
+    done = subprocess.run(["node", "--test", HOST.with_name("phone.test.js")], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"policy.strategy": "tracing", "protocol.proofs": True},
+        {"policy.strategy": "mf", "policy.test_kind": "swab", "protocol.version": 2},
+        {"bp.messages": "compact", "protocol.version": 1},
+        {"bp.messages": "lean", "protocol.proofs": True} | COVER | FAULTS,
+    ],
+    ids=["proved tracing", "mf with swabs", "bp in version 1", "lean bp with proofs, cover and faults"],
+)
+def test_half_typescript_gives_the_risks_of_all_python(command, settings, monkeypatch):
     # Scores that tie exactly in Python may differ in the last bit across languages, and so change who is
     # tested. The mixed run therefore ranks by the first run's scores; its risks are its own.
     decide, ranked = Authority.decide, {}
     monkeypatch.setattr(
         Authority, "decide", lambda self, day, s: decide(self, day, ranked.setdefault(day, s))
     )
-    settings = {"policy.strategy": strategy, "world.people": 50}
     expected, alone = simulate(settings)
     found, mixed = simulate(settings | {"external.share": 0.5}, command)
     assert len(np.unique(expected)) > 2
