@@ -12,11 +12,12 @@ from ..schema import Scenario
 from .base import World
 
 _BUILT_IN = {
-    "geometric": "GeometricWorld",
-    "regular": "RegularWorld",
-    "recorded": "RecordedWorld",
-    "town": "TownWorld",
-    "openabm": "OpenAbmWorld",
+    "geometric": "geometric.GeometricWorld",
+    "regular": "regular.RegularWorld",
+    "recorded": "recorded.RecordedWorld",
+    "town": "town.TownWorld",
+    "openabm": "openabm.OpenAbmWorld",
+    "covasim": "_covasim.CovasimWorld",
 }
 REGISTERED: dict[str, type[World]] = {}
 
@@ -30,7 +31,8 @@ def register_world(kind: str, world: type[World]) -> None:
 
 def world_class(kind: str) -> type[World]:
     if kind in _BUILT_IN:
-        return getattr(import_module(f".{kind}", __package__), _BUILT_IN[kind])
+        module, name = _BUILT_IN[kind].split(".")
+        return getattr(import_module(f".{module}", __package__), name)
     if kind not in REGISTERED:
         raise InputError(f"world.kind: unknown world {kind!r}; {nearest(kind, [*_BUILT_IN, *REGISTERED])}")
     return REGISTERED[kind]
