@@ -25,7 +25,14 @@ const LARGEST_PULL = 1e61;
 const PUSH_CODES = Array.from({ length: 256 }, (_, code) => (code === 0 ? 0 : 2 ** ((code - 255) / 12)));
 const PULL_CODES = Array.from({ length: 256 }, (_, code) => 2 ** ((code - 112) / 7));
 
-export const FORMS = {
+const PUSH_CODE: Form = {
+  kind: 3,
+  length: (days) => days,
+  write: ({ numbers }) => Uint8Array.from(numbers, ({ push }) => nearest(PUSH_CODES, push)),
+  read: (bytes) => Array.from(bytes, (code) => ({ push: PUSH_CODES[code], pull: 1 })),
+};
+
+const FORMS = {
   "tracing lean": {
     kind: 1,
     length: (days) => days,
@@ -38,12 +45,8 @@ export const FORMS = {
     write: ({ numbers }) => writeDoubles(numbers.map(({ push }) => push)),
     read: (bytes) => inRange(readDoubles(bytes).map((push) => ({ push, pull: 1 }))),
   },
-  "mf lean": {
-    kind: 3,
-    length: (days) => days,
-    write: ({ numbers }) => Uint8Array.from(numbers, ({ push }) => nearest(PUSH_CODES, push)),
-    read: (bytes) => Array.from(bytes, (code) => ({ push: PUSH_CODES[code], pull: 1 })),
-  },
+  "mf lean": PUSH_CODE,
+  "exposure lean": PUSH_CODE,
   "bp matrix": {
     kind: 4,
     length: (days) => (days === 0 ? 0 : 8 * (days + 1) ** 2),

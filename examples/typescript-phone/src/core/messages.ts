@@ -92,9 +92,10 @@ export function longestPayload(rules: Rules): number {
   return encodeMessage(rules, rules.window, { ...BARE, days, proof: new Uint8Array(PROOF_BYTES) }).length;
 }
 
-/** With cover, a message's length must not tell how many days it holds. */
+/** With cover, and at version 2's mailbox, a message's length must not tell how many days it holds. */
 function numberBytes(rules: Rules, days: number): number {
-  return formOf(rules).length(!rules.cover ? days : dayByDay(rules) ? 1 : rules.window);
+  const padded = rules.cover || (rules.version === 2 && rules.delivery === "mailbox");
+  return formOf(rules).length(!padded ? days : dayByDay(rules) ? 1 : rules.window);
 }
 
 /** What an acknowledged stamp counts from. Version 2's phones need not agree on the day's number. */

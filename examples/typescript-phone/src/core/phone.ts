@@ -6,6 +6,7 @@ import { EMPTY } from "./bytes.js";
 import type { Meeting, Outgoing, Spoken } from "./channels.js";
 import * as check from "./check.js";
 import { hear, speak } from "./exchange.js";
+import { exposure } from "./exposure.js";
 import { meanField } from "./meanfield.js";
 import { decodeMessage, encodeMessage, longestPayload } from "./messages.js";
 import type { Assessment, Method } from "./method.js";
@@ -18,7 +19,7 @@ import { Version2 } from "./v2/index.js";
 import type { Keyring } from "./v2/keys.js";
 import * as proofs from "./v2/proofs.js";
 
-const METHODS: Record<Rules["method"], Method> = { tracing, mf: meanField, bp: beliefPropagation };
+const METHODS: Record<Rules["method"], Method> = { tracing, exposure, mf: meanField, bp: beliefPropagation };
 const LAST_DAY = 32_000;
 const LAST_ROUND = 65_534;
 

@@ -3,7 +3,7 @@
 import * as check from "./check.js";
 
 const TABLE_LENGTH = 160;
-const MESSAGES = { tracing: ["lean"], mf: ["full", "lean"], bp: ["matrix", "compact", "lean"] } as const;
+const MESSAGES = { tracing: ["lean"], exposure: ["lean"], mf: ["full", "lean"], bp: ["matrix", "compact", "lean"] } as const;
 const FIELDS = [
   "method", "messages", "window", "rounds", "threshold", "damping", "clip", "relay_limit", "infectiousness", "survival",
   "onset", "reports_from", "seed_probability", "self_infection", "strength_scale", "recovery", "tau", "score", "delta",
@@ -28,6 +28,7 @@ export function parseRules(input: unknown, protocol: unknown = 1) {
   const raw: Record<string, unknown> = version === 1 ? { ...given, ...LATER_FIELDS } : given;
 
   const method = supported(raw, "method", Object.keys(MESSAGES) as (keyof typeof MESSAGES)[]);
+  if (method === "exposure" && version === 1) throw new Error("unsupported method in version 1: exposure");
   const delivery = supported(raw, "delivery", ["bus", "proximity", "mailbox"]);
   const hasSlots = version === 1 && delivery === "mailbox";
   const cover = check.flag(raw.cover, "cover");

@@ -66,3 +66,13 @@ export function findDay(link: Link, day: number): SharedDay | undefined {
 export function sameNumbers(a: Numbers, b: Numbers): boolean {
   return a.push === b.push && a.pull === b.pull;
 }
+
+/** The day of the newest result with this outcome, or −1. */
+export function newestDay(results: readonly Result[], outcome: number): number {
+  return results.reduce((day, result) => (result.outcome === outcome ? Math.max(day, result.day) : day), -1);
+}
+
+/** How much a person mixes, over a window of so many days. */
+export function meanDailyStrength(links: readonly Link[], days: number): number {
+  return links.flatMap((link) => link.days).reduce((sum, { strength }) => sum + strength, 0) / Math.max(days, 1);
+}

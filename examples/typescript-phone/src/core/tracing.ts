@@ -2,11 +2,11 @@
 
 import type { Method } from "./method.js";
 import { firstDay } from "./rules.js";
-import { Outcome } from "./state.js";
+import { newestDay, Outcome } from "./state.js";
 
 export const tracing: Method = {
   fresh({ window }, { links, results }) {
-    const newest = results.reduce((day, result) => (result.outcome === Outcome.positive ? Math.max(day, result.day) : day), -1);
+    const newest = newestDay(results, Outcome.positive);
     return links.map(({ days }) => ({ numbers: days.map(({ day, told }) => (newest < 0 ? told : { push: window + newest - day, pull: 1 })) }));
   },
 

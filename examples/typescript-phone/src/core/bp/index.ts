@@ -3,7 +3,7 @@
 import type { Said } from "../forms.js";
 import type { Method } from "../method.js";
 import type { Rules } from "../rules.js";
-import { NOTHING, Outcome, sameNumbers, type SharedDay, type State } from "../state.js";
+import { meanDailyStrength, NOTHING, Outcome, sameNumbers, type SharedDay, type State } from "../state.js";
 import { Edge } from "./edge.js";
 import { clipped, most } from "./evidence.js";
 import { Grid } from "./grid.js";
@@ -46,9 +46,7 @@ export const beliefPropagation: Method = {
     const risk = expectation(grid, chance, (_, r) => +(r === today));
     if (rules.score === "infectious") return { risk, score: risk };
     if (rules.score === "recent") return { risk, score: expectation(grid, chance, (t) => +(t >= today - rules.delta)) };
-    const strength = state.links.flatMap((link) => link.days).reduce((sum, day) => sum + day.strength, 0);
-    const mixing = strength / Math.max(today - 1, 1);
-    return { risk, score: risk * Math.sqrt(mixing) };
+    return { risk, score: risk * Math.sqrt(meanDailyStrength(state.links, today - 1)) };
   },
 };
 
