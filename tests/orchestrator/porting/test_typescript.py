@@ -1,14 +1,18 @@
 """The TypeScript phone of examples/, which `make test-port` builds."""
 
+import json
 import os
+import shlex
 import shutil
 import subprocess
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, options, small_run
+from support import command as riskmesh
 from test_mixed import simulate
 
+from riskmesh.orchestrator._cli.stack import rehearse
 from riskmesh.orchestrator._simulation.health_authority import Authority
 from riskmesh.orchestrator.porting import conform
 
@@ -69,3 +73,29 @@ def test_half_typescript_gives_the_risks_of_all_python(command, settings, monkey
     assert len(np.unique(expected)) > 2
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
     assert mixed["messages"] == alone["messages"]
+
+
+def test_it_takes_part_in_a_rehearsal(command, tmp_path):
+    for package in rehearse._PACKAGES:
+        pytest.importorskip(package, reason="needs the extra `rehearse`")
+    settings = {
+        "world.people": 6,
+        "days": 6,
+        "epidemic.symptom_delay": 1,
+        "epidemic.transmission": 0.15,
+        "policy.tests_per_day": 1,
+        "bp.window": 3,
+        "bp.messages": "lean",
+        "protocol.proofs": True,
+        "network.delivery": "mailbox",
+        "network.polls_per_day": 2,
+    }
+    words = [*options(settings, {"external.share": 0.5}), "--external", shlex.join(command), "--kills", "1"]
+    done = riskmesh("rehearse", "geometric", "--json", *words, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    real, simulated = json.loads(done.stdout), small_run(settings).summary
+    assert (
+        real["rehearsal"]["processes"] == 6 + 4 + 3
+    )  # Python's phones, the stack, and a node for each of three
+    assert simulated["messages"]["delivered"] > 0 < simulated["ranked_tests"]
+    assert (real["digest"], real["messages"]) == (simulated["digest"], simulated["messages"])
