@@ -18,9 +18,8 @@ from numpy.typing import NDArray
 from .. import chance
 from ..errors import InputError
 from ..schema import Scenario
-from .base import INFECTED, REMOVED, SUSCEPTIBLE, Contacts, World
+from .base import INFECTED, NOBODY, REMOVED, SUSCEPTIBLE, Contacts, World
 from .disease import TABLE_DAYS, Disease
-from .town import NOBODY
 from .town_course import mild_reporters
 
 _HOUSEHOLDS = "h"

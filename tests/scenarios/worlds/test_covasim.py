@@ -10,7 +10,7 @@ from riskmesh.orchestrator import api
 from riskmesh.scenarios.errors import InputError
 from riskmesh.scenarios.loading import load_scenario
 from riskmesh.scenarios.worlds import _covasim
-from riskmesh.scenarios.worlds.base import INFECTED, SUSCEPTIBLE
+from riskmesh.scenarios.worlds.base import INFECTED, REMOVED, SUSCEPTIBLE
 from riskmesh.scenarios.worlds.registry import build_world
 
 PEOPLE, DAYS = 600, 30
@@ -113,7 +113,10 @@ def test_what_phones_assume_is_how_covasims_cases_run(covasim):
         survival.append((world.states() == INFECTED).mean())
         onset.append(len(world.reporting(age)) / people)
         world.step(age, np.ones(people))
-        shed = covid.rel_trans[covid.infectious.uids].sum() / covid.rel_trans_base.raw.sum()
+        shed = (
+            covid.rel_trans.raw[covid.infected.raw & ~covid.preinfectious.raw].sum()
+            / covid.rel_trans_base.raw.sum()
+        )
         shedding.append(shed * covid.rel_sus.raw.mean())
     np.testing.assert_allclose(survival, disease.survival[:days], atol=0.03)
     np.testing.assert_allclose(onset, disease.onset[:days], atol=0.015)
@@ -122,9 +125,25 @@ def test_what_phones_assume_is_how_covasims_cases_run(covasim):
 
 @pytest.mark.slow
 def test_testing_and_tracing_slow_the_epidemic(covasim, tmp_path):
-    settings = SETTINGS | {"policy.start_day": 5, "policy.tests_per_day": 30}
+    settings = SETTINGS | {"epidemic.imports_per_day": 0.5, "policy.start_day": 5, "policy.tests_per_day": 30}
     none, tracing = (
         api.run("town", settings | {"policy.strategy": name}, out=tmp_path / name).summary
         for name in ("none", "tracing")
     )
     assert tracing["ever_infected"] < 0.7 * none["ever_infected"]
+
+
+@pytest.mark.slow
+def test_first_cases_and_imports_have_no_source_and_run_their_course(covasim):
+    world = world_of(**{"epidemic.first_cases": [3, 5]})
+    assert np.flatnonzero(world.states()).tolist() == [3, 5]
+    world.step(0, FREE)
+    world.infect(0, np.array([8]))
+    assert world.states()[8] == INFECTED
+    recovered = np.full(PEOPLE, np.nan)
+    for day in range(1, DAYS):
+        world.step(day, FREE)
+        recovered[np.isnan(recovered) & world._covid.recovered.raw] = day + 1
+    assert world.infectors[[3, 5, 8]].tolist() == [-1] * 3
+    assert (world.states()[[3, 5, 8]] == REMOVED).all()
+    np.testing.assert_array_equal(world.stage_days()["recovered"], recovered)
