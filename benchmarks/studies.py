@@ -52,6 +52,7 @@ TOWN = {"world.people": 10_000, "days": 50, "stop_when_over": True}
 CALIBRATED = "bp, the paper's model", "with symptom onset", "the defaults", "bp compact", "bp lean"
 PROOFS, COVER = {"protocol.proofs": True}, {"privacy.cover_traffic": True}
 MAILBOX, PROXIMITY = {"network.delivery": "mailbox"}, {"network.delivery": "proximity"}
+IN_TURN = {"privacy.cover_posts": 32, "privacy.cover_links": 96, "network.polls_per_day": 4}
 EVERY_LINK = {"privacy.cover_posts": 64, "privacy.cover_links": 64, "network.polls_per_day": 2}
 NO_RELAY = MAILBOX | {"network.relay": False}
 STUDIES = {
@@ -77,7 +78,7 @@ STUDIES = {
             "1 % lie, proofs": LEAN | PROOFS | {"network.liars": 0.01},
             "5 % lie, proofs": LEAN | PROOFS | {"network.liars": 0.05},
             "cut-off": LEAN | {"policy.selection": "cutoff"},
-            "mailbox, cover": LEAN | MAILBOX | COVER,
+            "mailbox, cover": LEAN | MAILBOX | COVER | IN_TURN,
             "mailbox, full cover": LEAN | MAILBOX | COVER | EVERY_LINK,
         },
         3001,
@@ -100,12 +101,14 @@ STUDIES = {
     "audit": Study(
         "geometric",
         SMALL,
-        4,
+        2,
         "lean",
         {
-            f"{form}{label}": settings | network
-            for form, settings in {"lean": LEAN, "compact": COMPACT}.items()
-            for label, network in {", no relay": NO_RELAY, "": MAILBOX, ", cover": MAILBOX | COVER}.items()
+            "compact, no relay": COMPACT | NO_RELAY,
+            "compact": COMPACT | MAILBOX,
+            "lean": LEAN | MAILBOX,
+            "lean, cover": LEAN | MAILBOX | COVER | IN_TURN,
+            "lean, full cover": LEAN | MAILBOX | COVER | EVERY_LINK,
         },
         3001,
     ),
@@ -157,11 +160,13 @@ def interval(value: dict[str, Any], digits: int) -> str:
 
 
 def print_table(found: Summaries, baseline: str) -> None:
-    def auc(runs: list[dict[str, Any]], party: str) -> str:
-        values = [run["privacy"][party]["auc"] for run in runs if run["privacy"] and run["privacy"][party]]
-        return f"{np.mean(values):.2f}" if values else ""
+    def audited(runs: list[dict[str, Any]], name: str) -> str:
+        marks = [mark for run in runs if (mark := (run["privacy"] or {}).get(name)) is not None]
+        values = [mark["auc"] if isinstance(mark, dict) else mark for mark in marks]
+        return f"{np.mean(values):.3f}" if values else ""
 
-    parties = "listener", "mailbox", "curious_contact", "listener_of_meetings", "linking_by_traffic"
+    parties = "listener", "relay", "mailbox", "curious_contact", "listener_of_meetings", "linking_by_traffic"
+    parties += ("mailbox_pairs",)
     header = [
         "",
         "Ever infected",
@@ -179,7 +184,7 @@ def print_table(found: Summaries, baseline: str) -> None:
         cells += [f"{sent(runs, name):,.0f}" for name in ("sealed", "on_air", "handshake")]
         cells += [
             f"{np.mean([run['quarantine_person_days'] for run in runs]):,.0f}",
-            *(auc(runs, x) for x in parties),
+            *(audited(runs, x) for x in parties),
         ]
         print("| " + " | ".join(cells) + " |", flush=True)
 

@@ -40,8 +40,7 @@ def test_without_a_mailbox_there_is_nothing_to_report():
     assert [privacy[name] for name in ("mailbox_pairs", "mailbox", "relay")] == [None] * 3
 
 
-def test_behind_a_relay_the_mailbox_names_next_to_none(monkeypatch):
-    monkeypatch.setattr(Rules, "number_bytes", lambda rules, days: rules.form.length(rules.window))
+def test_behind_a_relay_the_mailbox_names_next_to_none():
     assert audit(TOWN)["mailbox_pairs"] < 0.01
 
 
