@@ -82,7 +82,7 @@ class Audit:
             for group in (np.flatnonzero(on & positive), np.flatnonzero(on & ~positive))
         )
         for clue, tally in self._tallies.items():
-            sampled = tally[np.concatenate([self._cases, self._controls])] * 1.0
+            sampled = tally[np.concatenate([self._cases, self._controls])].astype(np.float64)
             self._engine.setup.ranks.add_up(sampled)
             self._aucs[clue].add(*np.split(sampled, [len(self._cases)]))
             tally[:] = 0

@@ -1,6 +1,7 @@
 """The frames that the arrays engine's phones would have posted, for the audit."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...network._mailbox import Posts
 from ...protocol._arrays import Integers
@@ -23,7 +24,7 @@ def real_posts(rules: Rules, book: ContactBook, start: int, end: int, traffic: I
     return Posts(senders, readers, lengths, (full + bare)[rows > 0])
 
 
-def decoy_posts(rules: Rules, book: ContactBook, start: int, today: int, decoys: Integers) -> Posts:
+def decoy_posts(rules: Rules, book: ContactBook, start: int, today: int, decoys: NDArray[np.int32]) -> Posts:
     """Of the phones from `start` on, which sent `decoys[round, phone]`."""
     links = book.people["link_count"][start : start + decoys.shape[1]].copy()
     repeats = np.zeros((rules.cover_links, len(links)), np.int32)

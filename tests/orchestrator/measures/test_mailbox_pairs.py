@@ -1,10 +1,13 @@
 """The audit of the mailbox and the relay."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import FORMS, small_run, small_scenario
+from support import FORMS, command, options, small_run, small_scenario
+from test_engines import mpiexec  # noqa: F401
 
 from riskmesh.network._mailbox import Posts
 from riskmesh.orchestrator._measures import mailbox_pairs
@@ -140,3 +143,14 @@ async def test_the_audit_goes_on_from_a_checkpoint(relay, monkeypatch):
     from_older, _ = await carried_out(scenario, 11, forget=True)
     assert from_older["listener"] == whole["listener"]
     assert 0 <= from_older["mailbox_pairs"] <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("relay", [True, False])
+def test_ranks_give_the_audit_of_one_process(relay, mpiexec, tmp_path):  # noqa: F811
+    changes = MAILBOX | FORMS["lean"] | cover(4, 14) | {"engine": "phones", "network.relay": relay, "days": 9}
+    done = command("run", "geometric", *options(changes), "--json", cwd=tmp_path, launcher=mpiexec(2))
+    assert done.returncode == 0, done.stderr
+    spread, alone = json.loads(done.stdout)["privacy"], audit(changes, {"engine": "arrays"})
+    assert spread | {"identifiers": None} == alone
+    assert alone["mailbox_pairs"] > 0
