@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...device.phone import Result
+from ...network._mailbox import PostLog
 from ...network.directory import Directory
 from ...network.meter import HANDSHAKE
 from ...network.pairs import encounters
+from ...network.parcels import Parcels
 from ...protocol._arrays import Floats, Records
 from ...scenarios import chance
 from ...scenarios.worlds.base import Contacts
@@ -71,20 +73,16 @@ class RehearsalEngine(Engine):
                 self.stack.run(App.take_proofs, {person: [day, self._laboratory.sign(day, values)]})
 
     async def exchange(self, rounds: range) -> None:
+        log = PostLog()
         if rounds:
             self._poll(self._back)
         for number in rounds:
             posted = self.stack.run(App.post, {person: [number] for person in self._on})
             self.stack.servers.end_round()
-            frames = [frame for own in posted.values() for frame in own]
-            senders = np.repeat(np.array(list(posted), np.int32), [len(own) for own in posted.values()])
-            lengths = np.array([len(frame) for frame in frames], np.int32)
-            self.meter.count(
-                senders, self._listeners(b"".join(frame[:8].ljust(8) for frame in frames)), lengths
-            )
-            self.meter.note(uploads=sum(map(bool, posted.values())))
-            self.meter.fates["sent"] += len(frames)
+            log.add(self._count_posts(posted))
             self._poll(self._on)
+        if self.on_posts:
+            self.on_posts(log.take())
 
     async def assess(self) -> Assessments:
         return Assessments(*self._ask(App.assess, (len(Assessments._fields),)).T)
@@ -110,7 +108,7 @@ class RehearsalEngine(Engine):
                 if initiates[at]
             ]
         for held in self.stack.meet(jobs, pairs):
-            self._count(held)
+            self._count_meeting(held)
         self.stack.run(App.part, dict.fromkeys(jobs, ()))
 
     def suspicions(self, curious: NDArray[np.integer], victims: NDArray[np.integer]) -> Floats:
@@ -156,7 +154,17 @@ class RehearsalEngine(Engine):
         for used in done.used:
             self.tally.add_visit(person, used)
 
-    def _count(self, held: Held) -> None:
+    def _count_posts(self, posted: dict[int, list[bytes]]) -> Parcels:
+        frames = [frame for own in posted.values() for frame in own]
+        senders = np.repeat(np.array(list(posted), np.int32), [len(own) for own in posted.values()])
+        sent = Parcels.of(b"".join(frames), [len(frame) for frame in frames], senders)
+        sent = sent._replace(receivers=self._directory.listeners(sent.addresses()))
+        self.meter.count(sent.senders, sent.receivers, sent.lengths)
+        self.meter.note(uploads=sum(map(bool, posted.values())))
+        self.meter.fates["sent"] += sent.size
+        return sent
+
+    def _count_meeting(self, held: Held) -> None:
         self.tally.add_connection(held)
         turns, people = np.arange(len(held.lengths)) % 2, np.array(held.people, np.int32)
         self.meter.count(

@@ -113,12 +113,8 @@ def _print(summary: dict[str, Any]) -> None:
     from .. import terminal
 
     terminal.print_run(summary)
-    rehearsal, sent = summary["rehearsal"], summary["bytes_per_phone_day"]
+    rehearsal = summary["rehearsal"]
     rows = [
-        (
-            "Counted a phone a day",
-            ", ".join(f"{name} {terminal.size(sent[name])}" for name in ("bluetooth", "internet", "total")),
-        ),
         ("Processes", f"{rehearsal['processes']}, with {rehearsal['cpu_seconds']:.1f} CPU s more"),
         ("Kills", ", ".join(f"{victim} {count}" for victim, count in rehearsal["kills"].items())),
         ("Digest", summary["digest"]),

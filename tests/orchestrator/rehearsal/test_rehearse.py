@@ -84,6 +84,8 @@ def assert_same_epidemic(real, simulated):
     assert simulated.summary["messages"]["delivered"] > 0 < simulated.summary["ranked_tests"]
     for key in "digest", "calibration":
         assert real.summary[key] == simulated.summary[key]
+    for party in "relay", "mailbox":
+        assert real.summary["privacy"][party] == simulated.summary["privacy"][party]
     for column in "auc", "residual", "messages", "sealed":
         assert real.daily[column] == simulated.daily[column]
 
@@ -158,10 +160,9 @@ def test_field_conditions_and_kills_give_the_simulators_risks(extra, scratch, tm
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "changes", [{}, {"privacy.cover_traffic": True, "network.relay": False, "network.packet_bytes": 27}]
-)
-def test_the_simulators_bytes_are_within_a_tenth_of_those_counted(extra, scratch, tmp_path, changes):
+def test_the_simulators_bytes_are_within_a_tenth_of_those_counted(extra, scratch, tmp_path):
+    changes = {"privacy.cover_traffic": True, "privacy.cover_links": 16}
+    changes |= {"network.relay": False, "network.packet_bytes": 27}
     real, simulated = (
         rehearsed(tmp_path, *options(TINY, changes), "--keep", "state"),
         small_run(TINY, changes),
@@ -195,6 +196,7 @@ def test_a_python_strategy_reaches_the_phones(extra, scratch, tmp_path):
     real = rehearsed(tmp_path, *words).summary
     assert (real["digest"], real["messages"]) == (simulated["digest"], simulated["messages"])
     assert real["messages"]["delivered"]
+    assert simulated["bytes_per_phone_day"] == pytest.approx(real["bytes_per_phone_day"], rel=0.1)
 
 
 @contextmanager
