@@ -65,11 +65,13 @@ def test_kernels_run_with_no_writable_cache(usual):
     assert done.stderr.count("set NUMBA_CACHE_DIR") == 1
 
 
+@pytest.mark.slow
 def test_kernels_run_and_are_cached_without_numbas_private_names(usual, tmp_path):
     assert python(NO_PRIVATE_NAMES + DRAW + HELPER, NUMBA_CACHE_DIR=str(tmp_path)).stdout == usual
     assert any(source_stamp(chance.__name__) in path.name for path in tmp_path.rglob("*.nbi"))
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_follows_an_edit_to_a_constant_in_another_file(tmp_path):
     package = tmp_path / "extra"
     package.mkdir()

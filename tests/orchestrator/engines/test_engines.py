@@ -97,6 +97,7 @@ EVERY_FAULT = {
         (2, FORMS["lean"] | EVERY_FAULT | {"network.switched_off": 0.1}),
     ],
 )
+@pytest.mark.slow
 def test_ranks_agree_with_one_process(ranks, changes, mpiexec, tmp_path):
     done = command(
         "run", "geometric", *options(changes), "--out", "out", "--json", cwd=tmp_path, launcher=mpiexec(ranks)
@@ -108,6 +109,7 @@ def test_ranks_agree_with_one_process(ranks, changes, mpiexec, tmp_path):
         assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_ranks_stop_together_and_resume_on_another_number(mpiexec, tmp_path):
     (tmp_path / "stops.py").write_text(
         "import signal\n"
@@ -130,6 +132,7 @@ def test_ranks_stop_together_and_resume_on_another_number(mpiexec, tmp_path):
     assert outcome(resumed.summary) == outcome(small_run(changes).summary)
 
 
+@pytest.mark.slow
 def test_compare_gives_the_same_runs_on_ranks_and_jobs(mpiexec, tmp_path):
     words = (
         "compare",
@@ -159,6 +162,7 @@ def test_bad_input_is_reported_once_by_a_job(mpiexec, tmp_path):
     assert (done.returncode, done.stderr.count("unknown key dayz")) == (2, 1)
 
 
+@pytest.mark.slow
 def test_a_rank_that_fails_ends_the_job(mpiexec, tmp_path):
     (tmp_path / "fails.py").write_text(
         "import os\n"

@@ -11,6 +11,7 @@ from riskmesh.orchestrator import api
 
 REFERENCE = DATA / "reference"
 BP_CASES = [f"bp_{graph}_{model}" for graph in ("tree", "loopy") for model in ("markov", "gamma", "noisy")]
+LONGEST = ("bp_loopy_gamma", "bp_loopy_noisy")
 
 
 def infer(name, tmp_path, overrides=None):
@@ -20,7 +21,9 @@ def infer(name, tmp_path, overrides=None):
     return api.infer_case(tmp_path / "case.json", overrides), expected, case.get("tolerance", 0)
 
 
-@pytest.mark.parametrize("name", BP_CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONGEST)) for name in BP_CASES]
+)
 @pytest.mark.parametrize(("engine", "messages"), [("phones", "compact"), ("arrays", "matrix")])
 def test_bp_matches_sib(name, engine, messages, tmp_path):
     answer, expected, tolerance = infer(name, tmp_path, {"engine": engine, "bp.messages": messages})

@@ -44,6 +44,7 @@ def test_bps_backward_message_averts_infections():
 @pytest.mark.parametrize(
     ("strategy", "factor"), [("none", 1.15), ("random", 1.15), ("tracing", 1.5), ("mf", 2.2)]
 )
+@pytest.mark.slow
 def test_the_closed_loop_agrees_with_the_authors(strategy, factor):
     """The factors are about three standard errors of the two geometric means' ratio."""
     theirs = json.loads((DATA / "reference" / "closed_loop.json").read_text())[strategy]

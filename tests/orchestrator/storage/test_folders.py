@@ -221,6 +221,7 @@ def test_a_strategy_from_a_notebook_is_known_by_its_code(tmp_path, monkeypatch):
     assert api.run(scenario, out=tmp_path, resume=True) == first
 
 
+@pytest.mark.slow
 def test_jobs_take_a_script_with_no_guard_and_its_own_strategy(tmp_path):
     call = "api.compare('demo', {'days': 9, 'world.people': 30}, vary={'policy.strategy': ['own']}, seeds=2"
     script = (

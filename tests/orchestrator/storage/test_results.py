@@ -116,6 +116,7 @@ def test_a_run_stopped_again_and_again_ends_the_same(changes, tmp_path, monkeypa
 
 
 @pytest.mark.parametrize("engine", ["phones", "arrays"])
+@pytest.mark.slow
 def test_a_process_killed_ten_times_resumes_to_the_same_digest(engine, tmp_path):
     changes = EVERY_DAY | FORMS["lean"] | {"engine": engine, "days": 150, "world.people": 30}
     words, daily = (

@@ -259,6 +259,7 @@ except InputError as error:
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 @pytest.mark.parametrize("bomb", BOMBS)
+@pytest.mark.slow
 def test_past_the_limits_a_file_is_refused_in_little_memory(tmp_path, bomb):
     make, expected = BOMBS[bomb]
     (tmp_path / "file").write_bytes(make())
