@@ -26,6 +26,7 @@ def command(request: Request, out: Path | None, as_json: bool, force: bool) -> N
             )
             print()
         print("For ten contacts a day, the paper estimates a phone's payload at 1 kB for mf and 1 MB for bp.")
+        print("Total counts what is sent and received; the columns from Payload on, only what is sent.")
         print("A pair counts both directions. Lean forms send only on change, so they follow the epidemic.")
         if any(row["engine"] == "arrays" for row in rows):
             print("Counted by the arrays engine; --set engine=phones seals and sends every frame.")

@@ -18,6 +18,7 @@ from .canvas import styled
 from .series import Series, extent_of
 
 _WHO = {"phone": "A phone", "pair": "A pair, both directions"}
+_LEGEND = {"payload": "Payload sent", "on_air": "Sent on air", "total": "Total, sent and received"}
 _MARKS: dict[str, tuple[str, dict[str, Any]]] = {
     "median": ("Median", {"marker": "o", "markersize": 8, "markerfacecolor": "w"}),
     "mean": ("Mean", {"marker": "o", "markersize": 4}),
@@ -71,7 +72,7 @@ def means(series: list[Series], title: str) -> Figure:
             drawn = axes.barh(rows + shift, widths, 0.36, floor, color=colours, alpha=alpha, label=name)
             axes.bar_label(drawn, [size(counts[name]) for counts in sent], padding=3, fontsize=8.5)
         axes.set_xlabel("Bytes a day")
-    handles = [Patch(color="#444444", alpha=alpha, label=words(name)) for name, (_, alpha) in bars.items()]
+    handles = [Patch(color="#444444", alpha=alpha, label=_LEGEND[name]) for name, (_, alpha) in bars.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=2)
     return figure
 

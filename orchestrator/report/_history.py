@@ -49,8 +49,7 @@ def _daily(series: list[Series], title: str, column: str) -> Figure:
             if counts and column in run.daily:  # a run that ended early had no more
                 values[row, len(run.daily[column]) :] = 0
         line_and_band(axes, values, one.line, pen)
-    # One late case can make a seed's R very large.
-    top = max(1.2, *((values if counts else values.mean(axis=0)).max() for values in curves))
+    top = max(1.2, *(values.max() if counts else _usual_top(values) for values in curves))
     axes = figure.axes[0]
     axes.set_ylim(-0.01 * top, 1.05 * top)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=counts, steps=[1, 2, 5, 10]))
@@ -60,6 +59,12 @@ def _daily(series: list[Series], title: str, column: str) -> Figure:
         axes.axhline(1, **GUIDE)
     uncover(figure)
     return figure
+
+
+def _usual_top(values: np.ma.MaskedArray) -> float:
+    """One case among few can make a day's R so large that the line at 1 would be lost."""
+    means = values.mean(axis=0).compressed()
+    return min(means.max(), 1.5 * np.quantile(means, 0.9))
 
 
 @styled()

@@ -1,12 +1,13 @@
 """Outcomes of a comparison against a swept key, and against what they cost."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from ...scenarios.errors import InputError, nearest
 from .._measures.groups import STRATEGY
@@ -20,6 +21,7 @@ from .canvas import Pen, styled
 from .series import Series, Values, _series_apart_from, extent_of, series_of, title_of
 
 _COSTS = {"tests": "Tests used", "isolation_days": "Days of isolation"}
+_ASIDE_POINTS = (0, 2, -2, 4, -4)
 _LOG_SPAN = 50
 """Swept values that span this factor get a log axis."""
 
@@ -118,7 +120,10 @@ def _curve(axes: Axes, across: Values, found: Values, label: str, pen: Pen) -> N
     mean, low, high = found.T
     axes.plot(across, mean, label=label, marker="o", markersize=4.5, linewidth=1.6, **pen._asdict())
     known = ~np.isnan(low)
-    axes.vlines(across[known], low[known], high[known], color=pen.color, linewidth=2.5, alpha=0.35)
+    bars = axes.vlines(across[known], low[known], high[known], color=pen.color, linewidth=1.5, alpha=0.6)
+    # Each curve's bars stand a little aside, so that they do not hide the others'.
+    aside = _ASIDE_POINTS[(len(axes.lines) - 1) % len(_ASIDE_POINTS)]
+    bars.set_transform(offset_copy(axes.transData, cast(Figure, axes.figure), aside, units="points"))
 
 
 def _from_zero(axes: Axes) -> None:

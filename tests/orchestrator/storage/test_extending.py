@@ -1,10 +1,11 @@
 """More days for a finished run or comparison."""
 
+import json
 import shutil
 from pathlib import Path
 
 import pytest
-from support import DATA, outcome, small_scenario
+from support import DATA, command, options, outcome, small_run, small_scenario
 
 import riskmesh
 from riskmesh.orchestrator.report import pages
@@ -118,3 +119,18 @@ def test_a_run_of_the_first_release_is_extended(tmp_path):
     old, scenario = riskmesh.load_results(out), riskmesh.load(out / "scenario.toml", {"days": 12})
     longer = riskmesh.run(scenario, out=out, resume=True)
     assert (longer.daily["I"][:10], longer.summary["days_run"]) == (old.daily["I"], 12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "words", [["run"], ["compare", "--seeds", "2", "--jobs", "2"]], ids=["run", "compare"]
+)
+def test_the_commands_extend_in_their_default_folder(tmp_path, words):
+    for days, more in (3, []), (6, ["--resume"]):
+        given = options({"policy.strategy": "random", "days": days})
+        done = command(*words, "geometric", *given, "--json", *more, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    summary, whole = json.loads(done.stdout), small_run({"policy.strategy": "random", "days": 6}).summary
+    assert summary.get("runs", [summary])[0]["digest"] == whole["digest"]
+    assert "Extending" in done.stderr
+    assert len(list((tmp_path / "results").iterdir())) == 1
