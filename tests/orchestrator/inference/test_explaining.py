@@ -107,6 +107,7 @@ def test_an_edge_list_takes_its_dates_from_the_tests(tmp_path):
     assert answer["date"] == "2024-03-16"
 
 
+@pytest.mark.slow
 def test_frames_give_the_risks_of_files():
     pd = pytest.importorskip("pandas")
     expected = risks(riskmesh.infer_tables(*EXAMPLES, ARRAYS))
@@ -117,6 +118,7 @@ def test_frames_give_the_risks_of_files():
     assert risks(riskmesh.infer(contacts.set_index("time"), tests, ARRAYS).summary) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_fault_in_a_frame_is_named_by_its_row():
     tests = {"person": ["007", "C44"], "date": ["2024-03-13"] * 2, "result": ["positive", "purple"]}
     with pytest.raises(riskmesh.InputError, match=r"^the tests frame, row 1: 'purple'"):

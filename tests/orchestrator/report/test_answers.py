@@ -63,6 +63,7 @@ def test_the_papers_setting_gives_a_kilobyte_beside_a_megabyte(tmp_path):
         riskmesh.bandwidth(out=tmp_path)
 
 
+@pytest.mark.slow
 def test_the_quick_count_is_that_of_real_frames():
     quick, real = (riskmesh.bandwidth(overrides=FEW | more) for more in ({}, {"engine": "phones"}))
     assert [{row["engine"] for row in it.summary["rows"]} for it in (quick, real)] == [{"arrays"}, {"phones"}]

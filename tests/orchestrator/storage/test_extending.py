@@ -100,6 +100,7 @@ def test_a_world_that_depends_on_its_length_is_not_extended(tmp_path, monkeypatc
     assert not (tmp_path / ".riskmesh-longer").exists()
 
 
+@pytest.mark.slow
 def test_a_comparison_is_extended_whole_or_not_at_all(tmp_path):
     riskmesh.compare(lasting(4), vary=STRATEGIES, out=tmp_path)
     before = contents(tmp_path)
@@ -114,6 +115,7 @@ def test_a_comparison_is_extended_whole_or_not_at_all(tmp_path):
     assert not list(tmp_path.rglob(".riskmesh-longer"))
 
 
+@pytest.mark.slow
 def test_a_run_of_the_first_release_is_extended(tmp_path):
     out = shutil.copytree(DATA / "format1" / "finished", tmp_path / "out")
     old, scenario = riskmesh.load_results(out), riskmesh.load(out / "scenario.toml", {"days": 12})
