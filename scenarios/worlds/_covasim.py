@@ -28,8 +28,6 @@ _SAMPLED_COURSES = 50_000
 
 
 class CovasimWorld(World):
-    infectors: NDArray[np.int32]  # pyright: ignore[reportIncompatibleVariableOverride]
-
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, scenario.world.people)
         self._sim = _simulation(scenario)
@@ -39,7 +37,8 @@ class CovasimWorld(World):
         self.disease = _published_disease(covid, scenario.epidemic.report_share)
         self._reports_mild = mild_reporters(scenario.seed, self.people, scenario.epidemic.report_share)
         self._reports: dict[int, NDArray[np.intp]] = {}
-        self.infectors, self._logged = np.full(self.people, NOBODY, np.int32), 0
+        self.infectors = self._sources = np.full(self.people, NOBODY, np.int32)
+        self._logged = 0
 
     @classmethod
     def footprint(cls, scenario: Scenario, window: int) -> tuple[float, float, float]:
@@ -71,7 +70,7 @@ class CovasimWorld(World):
         tells = self._reports_mild | ~np.isnan(covid.ti_severe.raw)
         self._reports[day + 1] = np.flatnonzero(covid.symptomatic.raw & ~had_symptoms & tells)
         for entries in covid.infection_log.chunks[self._logged :]:
-            self.infectors[entries["target"]] = np.where(entries["source"] >= 0, entries["source"], NOBODY)
+            self._sources[entries["target"]] = np.where(entries["source"] >= 0, entries["source"], NOBODY)
         self._logged = len(covid.infection_log.chunks)
         return Contacts.of(*map(np.concatenate, zip(*layers, strict=True)))
 
