@@ -125,12 +125,18 @@ def test_what_phones_assume_is_how_covasims_cases_run(covasim):
 
 @pytest.mark.slow
 def test_testing_and_tracing_slow_the_epidemic(covasim, tmp_path):
-    settings = SETTINGS | {"epidemic.imports_per_day": 0.5, "policy.start_day": 5, "policy.tests_per_day": 30}
+    settings = SETTINGS | {
+        "output.tables": True,
+        "epidemic.imports_per_day": 0.5,
+        "policy.start_day": 5,
+        "policy.tests_per_day": 30,
+    }
     none, tracing = (
         api.run("town", settings | {"policy.strategy": name}, out=tmp_path / name).summary
         for name in ("none", "tracing")
     )
     assert tracing["ever_infected"] < 0.7 * none["ever_infected"]
+    assert len((tmp_path / "none" / "infections.csv").read_text().splitlines()) == 1 + none["ever_infected"]
 
 
 @pytest.mark.slow
