@@ -25,7 +25,10 @@ def test_every_released_name_takes_its_old_arguments(module):
             continue
         assert list(now)[: len(old)] == old, name
         added = list(now.values())[len(old) :]
-        assert all(parameter.default is not parameter.empty for parameter in added), name
+        assert all(
+            parameter.default is not parameter.empty or parameter.kind.name.startswith("VAR")
+            for parameter in added
+        ), name
 
 
 def test_a_program_on_the_old_kernels_gives_a_phones_frames():

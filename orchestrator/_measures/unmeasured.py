@@ -21,7 +21,7 @@ def metered(runs: Sequence[Summary]) -> list[Summary]:
 
 def mean_sent(runs: Sequence[Summary], key: str) -> dict[str, float | None]:
     """`key` is `bytes_per_phone_day` or `bytes_per_pair_day`."""
-    return {name: mean_of(run[key][name] for run in metered(runs)) for name in runs[0][key]}
+    return {name: mean_of(run[key].get(name) for run in metered(runs)) for name in runs[0][key]}
 
 
 def days_metered(runs: Sequence[Summary]) -> str:
