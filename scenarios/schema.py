@@ -172,8 +172,9 @@ class NetworkSection(Section):
 class PrivacySection(Section):
     cover_traffic: bool = False
     """Send frames of one size on a fixed schedule: `cover_posts` a round, or in version 1 one a link."""
-    cover_posts: int = Field(default=32, ge=1, le=4096)
-    """With cover traffic, the frames that a phone posts in each round."""
+    cover_posts: Annotated[int, Field(ge=1, le=4096)] | Auto = "auto"
+    """With cover traffic, the frames that a phone posts in each round. `auto`: `cover_links`. With fewer,
+    the relay and the mailbox can tell who has news."""
     cover_links: int = Field(default=96, ge=0, le=4096)
     """With cover traffic, a phone with fewer links pretends to have this many, or `cover_posts` if more."""
     recognition: bool = True

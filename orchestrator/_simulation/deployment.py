@@ -88,11 +88,12 @@ def rules_of(scenario: Scenario, disease: Disease, people: int, version: int = 1
 
 def _since_version_2(scenario: Scenario) -> dict[str, Any]:
     protocol, privacy = scenario.protocol, scenario.privacy
+    posts = max(privacy.cover_links, 1) if privacy.cover_posts == "auto" else privacy.cover_posts
     settings: dict[str, Any] = {
         "epoch": protocol.epoch,
-        "cover_posts": privacy.cover_posts * privacy.cover_traffic,
+        "cover_posts": posts * privacy.cover_traffic,
     }
-    settings["cover_links"] = max(privacy.cover_links, privacy.cover_posts) * privacy.cover_traffic
+    settings["cover_links"] = max(privacy.cover_links, posts) * privacy.cover_traffic
     if protocol.proofs:
         settings |= protocol.model_dump(include={"unproved_push", "unproved_pull"})
         settings["laboratory"] = Laboratory(scenario.seed).public_key

@@ -202,3 +202,9 @@ def test_what_is_assumed_reaches_the_phones_and_not_the_world():
 def test_bad_settings_are_refused(keys, words):
     with pytest.raises(InputError, match=words):
         small_run(keys)
+
+
+def test_cover_posts_on_every_link_unless_told_otherwise():
+    for keys, posts in ({}, 96), ({"privacy.cover_links": 0}, 1), ({"privacy.cover_posts": 8}, 8):
+        scenario = api.load("field-private", keys)
+        assert rules_of(scenario, sir_disease(scenario.epidemic), 40, 2).cover_posts == posts
