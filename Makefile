@@ -11,7 +11,7 @@ demo: .venv/.has-base
 	$(BIN)/riskmesh compare demo --jobs 2
 
 rehearse: .venv/.has-rehearse
-	$(BIN)/riskmesh rehearse demo --set world.people=20 --set days=14
+	$(BIN)/riskmesh rehearse demo --set world.people=20 --set days=14 --set policy.start_day=2 --set policy.tests_per_day=2
 
 test: .venv/.has-test
 	$(BIN)/python $(PYTEST) -m "not slow"
