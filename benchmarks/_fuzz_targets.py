@@ -58,6 +58,8 @@ def meetings(mutator: Mutator, version: int) -> Iterator[Trial]:
             assert len(phone.keyring) <= links + 1, "only one stranger holds a key"
         return taken, phone if last else None
 
+    if version > 1:
+        yield from encounters(mutator, version)
     secret_key = keys.day_secret_key(entropy(9, 7))
     public_key, own = keys.public_key(secret_key), keys.public_key(keys.day_secret_key(entropy(0, 7)))
     secret, lower = keys.link_secret(secret_key, public_key, own) or b"", public_key < own

@@ -23,22 +23,17 @@ from riskmesh.orchestrator.porting.deployments import _forms
 LARGE_ALLOCATION = 1 << 20
 HANG_SECONDS = 60
 TARGETS = {
-    1: {
-        "message": (targets.messages, 0.4),
-        "meeting": (targets.meetings, 0.15),
-        "state": (targets.saves, 0.1),
-        "pipe": (targets.streams, 0.35),
-    },
-    2: {
-        "message": (targets.messages, 0.3),
-        "meeting": (targets.encounters, 0.35),
-        "proof": (targets.shown_proofs, 0.1),
-        "state": (targets.saves, 0.05),
-        "pipe": (targets.streams, 0.1),
-        "request": (targets.requests, 0.1),
-    },
+    "message": targets.messages,
+    "meeting": targets.meetings,
+    "state": targets.saves,
+    "pipe": targets.streams,
 }
-"""For each protocol version, each decoder's trials and its share of the inputs."""
+SHARES = {"message": 0.4, "meeting": 0.15, "state": 0.1, "pipe": 0.35}
+VERSION_2_TARGETS = TARGETS | {"proof": targets.shown_proofs, "request": targets.requests}
+VERSION_SHARES = {
+    1: SHARES,
+    2: {"message": 0.3, "meeting": 0.35, "proof": 0.1, "state": 0.05, "pipe": 0.1, "request": 0.1},
+}
 
 
 @dataclass
@@ -63,7 +58,7 @@ def fuzz(
     """Raises whatever a decoder, or a phone that took an input, should not have."""
     for sample in samples(version)[: len(_forms(version))]:  # compile first, to tally the inputs alone
         live_a_day(state.restore(sample.rules, sample.morning, 7, -1))
-    tally, trials = Tally(), TARGETS[version][target][0](Mutator(f"{target} {seed}"), version)
+    tally, trials = Tally(), VERSION_2_TARGETS[target](Mutator(f"{target} {seed}"), version)
     try:
         for tally.inputs, trial in zip(range(1, inputs + 1), trials, strict=False):
             if tally.inputs % 1000 == 1:
@@ -85,13 +80,15 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--inputs", type=int, default=1_000_000, help="for each version")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--only", choices=list(TARGETS[2]), help="run one decoder's share of the inputs")
-    parser.add_argument("--protocol", type=int, choices=list(TARGETS), help="run one version alone")
+    parser.add_argument(
+        "--only", choices=list(VERSION_2_TARGETS), help="run one decoder's share of the inputs"
+    )
+    parser.add_argument("--protocol", type=int, choices=list(VERSION_SHARES), help="run one version alone")
     arguments, large = parser.parse_args(), False
     print("| Version | Decoder | Inputs | Taken | Largest allocation |\n|--:|---|--:|--:|--:|")
     watchdog = partial(faulthandler.dump_traceback_later, HANG_SECONDS, exit=True)
-    for version, decoders in TARGETS.items():
-        for target, (_, share) in decoders.items():
+    for version, decoders in VERSION_SHARES.items():
+        for target, share in decoders.items():
             if arguments.only in (None, target) and arguments.protocol in (None, version):
                 tally = fuzz(target, round(arguments.inputs * share), arguments.seed, watchdog, version)
                 faulthandler.cancel_dump_traceback_later()

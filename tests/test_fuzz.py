@@ -13,7 +13,7 @@ INPUTS = 1500
 
 @pytest.mark.parametrize(
     ("version", "target"),
-    [(version, name) for version, targets in FUZZ["TARGETS"].items() for name in targets],
+    [(version, name) for version, targets in FUZZ["VERSION_SHARES"].items() for name in targets],
 )
 def test_a_decoder_survives_mutated_inputs_and_allocates_little(version, target):
     tally = FUZZ["fuzz"](target, INPUTS, seed=1, version=version)

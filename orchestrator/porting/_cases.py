@@ -31,6 +31,8 @@ _VERSION_2_SCRIPTS = _SCRIPTS | {
     "repeated meetings": _meeting_scripts.repeated_meetings,
     "clocks apart": _meeting_scripts.clocks_apart,
 }
+# A phone that is off is behind the others, so this comes after the script that names clocks as the cause.
+_VERSION_2_SCRIPTS["skipped days"] = _VERSION_2_SCRIPTS.pop("skipped days")
 _FOR_EVERY_METHOD = {
     "": {
         "vectors",

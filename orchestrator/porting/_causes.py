@@ -34,7 +34,7 @@ def of_addresses(phone: Phone, expected: list[bytes], found: list[bytes]) -> Fin
         why = "day off by one", "its routes have moved on by a day too many or too few"
     else:
         why = "wrong address", "the addresses to listen on differ"
-    return *why, expected, found
+    return why[0], why[1], expected, found
 
 
 def of_sealing(phone: Phone, good: bytes, frame: bytes) -> Finding | None:

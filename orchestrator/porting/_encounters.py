@@ -18,10 +18,13 @@ def losing(lost: int) -> Air:
     return lambda number, message, sender: [message] * (number != lost)
 
 
+WHOLE = losing(0)
+
+
 class Call(NamedTuple):
     initiator: "Player"
     responder: "Player"
-    air: Air = losing(0)
+    air: Air = WHOLE
 
 
 def hold(stage: "ScriptedPhones", calls: Iterable[Call], blame: "Blame | None" = None) -> None:

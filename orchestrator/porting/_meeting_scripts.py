@@ -8,7 +8,7 @@ from ...protocol._book import POSITIVE
 from ...protocol._message import pack
 from ...protocol._v2.meeting import Encounter
 from . import _inside
-from ._encounters import Air, Call, hold, losing
+from ._encounters import WHOLE, Air, Call, hold, losing
 from .forgeries import alarm
 from .scripts import flipped
 from .stage import Blame, Player, ScriptedPhones, entropy
@@ -34,7 +34,7 @@ def broken_meetings(stage: ScriptedPhones) -> None:
             initiates = (place + (day == 4)) % 2
             name = f"a meeting that {f'lost message {lost}' if lost else 'was whole'}, as "
             name += f"{'initiator' if initiates else 'responder'} with player {other.number}"
-            calls[name] = Call(*(own, other)[:: 1 if initiates else -1], losing(lost))
+            calls[name] = _call(own, other, initiates, losing(lost))
         _meet_and_probe(stage, calls, restart=day == 3)
 
 
@@ -49,14 +49,20 @@ def repeated_meetings(stage: ScriptedPhones) -> None:
         hold(stage, [Call(b, a, air) if day == 2 else Call(a, b, air) for a, b, air in calls])
         again = [later, *retrying] + [twice] * (day == 3)
         name = "a second meeting in a day with player {}".format
-        _meet_and_probe(stage, {name(x.number): Call(*(own, x)[:: 1 if day % 2 else -1]) for x in again})
+        _meet_and_probe(stage, {name(x.number): _call(own, x, day % 2) for x in again})
+
+
+def _call(own: Player, other: Player, initiates: int, air: Air = WHOLE) -> Call:
+    return Call(own, other, air) if initiates else Call(other, own, air)
 
 
 def _meet_and_probe(stage: ScriptedPhones, calls: dict[str, Call], restart: bool = False) -> None:
     """Hold the calls, start the next day, and see which of each contact's old and new keys are accepted."""
     own, rules = stage.players[0], stage.rules
     day, bare = own.phone.today, pack(alarm(rules, []))
-    contacts = {name: call[call.initiator is own] for name, call in calls.items()}
+    contacts = {
+        name: call.responder if call.initiator is own else call.initiator for name, call in calls.items()
+    }
     copies = {name: state.restore(rules, state.save(x.phone), day, -1) for name, x in contacts.items()}
     hold(stage, calls.values())
     if restart:
@@ -92,7 +98,7 @@ def clocks_apart(stage: ScriptedPhones) -> None:
             stage.deliver(own.send(number))
             own.ask("receive", late, frames=theirs)
         own.assess(dated)
-        hold(stage, [Call(*(own, other)[:: 1 if day % 2 else -1]) for other in others * (day != 4)])
+        hold(stage, [_call(own, other, day % 2) for other in others * (day != 4)])
 
 
 def bad_meetings(stage: ScriptedPhones) -> None:

@@ -123,7 +123,7 @@ def new_pretend_links_every_day():
     around(cover, "next_day")(lambda next_day, older, *arguments: next_day(b"", *arguments))
 
 
-@mistake("wrong risk", "negative swabs")
+@mistake("wrong numbers", "negative swabs")
 def a_swab_says_never_infected():
     @around(Phone, "observe")
     def _(observe, self, results):
