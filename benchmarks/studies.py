@@ -93,6 +93,7 @@ STUDIES = {
             "tracing": TRACING,
             "tracing, proximity": TRACING | PROXIMITY,
             "bp lean": LEAN,
+            "bp lean, mailbox": LEAN | MAILBOX,
             "bp lean, proximity": LEAN | PROXIMITY,
             "bp lean, 30 % loss": LEAN | {"network.loss": 0.3},
         },
