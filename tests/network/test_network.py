@@ -210,7 +210,7 @@ def test_cover_traffic_blinds_the_listener_but_not_a_contact():
     )
     assert bare["digest"] == covered["digest"]
     assert bare["privacy"]["listener"]["auc"] > 0.8
-    assert covered["privacy"]["listener"]["auc"] == 0.5
+    assert [covered["privacy"][party]["auc"] for party in ("listener", "relay", "mailbox")] == [0.5] * 3
     assert covered["privacy"]["curious_contact"]["auc"] > 0.8
 
 
