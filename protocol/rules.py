@@ -128,7 +128,8 @@ class Rules:
 
     @classmethod
     def from_map(cls, values: dict[str, Any]) -> "Rules":
-        return cls(**({"version": 2 if "epoch" in values else 1} | values))
+        given: dict[str, Any] = {"version": 2 if "epoch" in values else 1, **values}
+        return cls(**given)
 
     def day_at(self, unix_seconds: float) -> int:
         """The day for `start_day`. Days begin at midnight UTC."""

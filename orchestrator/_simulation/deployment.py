@@ -31,8 +31,9 @@ def with_version(scenario: Scenario, disease: Disease, people: int, external: Se
 
         while scenario.protocol.version == "auto" and version > 1:
             try:
-                with ExternalHost(external, rules, scenario.external.timeout_seconds):
-                    break
+                with ExternalHost(external, rules, scenario.external.timeout_seconds) as host:
+                    host._require_version()
+                break
             except Unsupported as refusal:
                 version -= 1
                 try:

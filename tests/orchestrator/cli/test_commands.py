@@ -225,7 +225,7 @@ def test_follow_decodes_a_pair(riskmesh):
     messages = [frame for frame in frames if frame["round"] is not None]
     assert {frame["from"] + frame["to"] for frame in frames} == {"02", "20"}
     assert [(frame["content"]["days"], frame["payload"], frame["sealed"]) for frame in messages] == [
-        ([0, 1], 39, 65)
+        ([0, 1], 39, 75)
     ] * 6
     assert "day 2 round 0: 0 -> 2" in riskmesh("follow", "geometric", 0, *options(world))[1]
 

@@ -155,7 +155,7 @@ def test_first_cases_are_named_by_their_ids(tmp_path):
     keys = {"world.kind": "recorded", "world.file": tmp_path / "met.csv", "epidemic.patients_zero": 10}
     world = build_world(small_scenario(keys, {"epidemic.first_cases": ["007", "zoë"]}))
     assert {world.ids[person] for person in np.flatnonzero(world.states())} == {"007", "Zoë"}
-    with pytest.raises(InputError, match="nobody has the id 'Zoe'.*Zoë"):
+    with pytest.raises(InputError, match=r"nobody has the id 'Zoe'.*Zoë"):
         build_world(small_scenario(keys, {"epidemic.first_cases": ["Zoe"]}))
 
 
