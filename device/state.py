@@ -2,6 +2,10 @@
 
     "RMPS" | version (1 byte) | msgpack map | BLAKE2b-128 of all before it
 
+The map holds `rules`; the clock, as `today` and `next_round`; the book's packed records, as `person`,
+`notes`, `links` and `days`; FN's `noise`; and the keys, whose names in format 2 begin with `v2.`. Encounters
+in progress are not saved.
+
 The rules are the app's configuration and are not saved; a fingerprint of them is. The checksum finds damage,
 not tampering, and nothing is encrypted: the bytes belong in the app's private storage. Every length and
 range is checked all the same, because kernels trust the book.

@@ -17,7 +17,7 @@ from support import ROOT
 from riskmesh.orchestrator import api
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-GUIDES = [ROOT / "README.md", ROOT / "docs" / "tutorial.md"]
+GUIDES = [ROOT / "README.md", ROOT / "docs" / "tutorial.md", ROOT / "docs" / "porting.md"]
 PORT = Path("examples/typescript-phone")
 
 
@@ -113,7 +113,7 @@ def check(line, shown, folder):
     if program == "make":
         plan = shell(shlex.join(["make", "--dry-run", *words]), ROOT)
         for recipe in re.findall(r"^\.venv/bin/(riskmesh compare .*)", plan, re.MULTILINE):
-            shell(f"{recipe} --shrink 20", folder)
+            shell(f"{recipe} --shrink 20 --jobs 1", folder)
     elif program == "pip":
         project = tomllib.loads(text_of(ROOT / "pyproject.toml"))["project"]
         assert (install := re.fullmatch(r"install \.(?:\[(.*)\])?", " ".join(words))), line

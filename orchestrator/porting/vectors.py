@@ -1,4 +1,27 @@
-"""Test vectors for a port: `python -m riskmesh.orchestrator.porting.vectors > vectors.json`."""
+"""Test vectors for a port: `python -m riskmesh.orchestrator.porting.vectors > vectors.json`.
+
+Bytes are hexadecimal. `codes` has the value of every push, pull and share code, in both versions.
+
+`version_2` follows two phones through two meetings and a positive test:
+
+    rules, entropies  their rules, and each phone's entropy for each day
+    days              each morning's day keys, route and generation
+    meetings          as strangers and then as contacts: the entropy of each `meet`, the initiator's first;
+                      the seven messages; the payloads from 3 on; h and S; the route and generation afterwards
+    proof, frame      phone 0's request, the laboratory's signatures, and the frame that carries the proof
+    conversations     as below
+
+The other keys are version 1's:
+
+    phones         from entropy: the key pair, hello, three days' beacons, the cover key, two decoy addresses
+                   and FN's noise
+    links          phone 0's side of a link, as higher and as lower: three days' secrets, keys, and addresses
+                   of slots 0 and 1
+    frames         address, key, day, round, nonce, payload and sealed frame
+    conversations  `rules`, and the `steps` of one new phone's week, for each method and form. A step is a
+                   pipe request with the value to `expect`: for `send` the frames alone, each also `decoded`,
+                   and for `assess` the risk and score
+"""
 
 import json
 import sys
