@@ -42,7 +42,7 @@ class TownWorld(World):
     """Each person's `Stage`."""
     infection_days: NDArray[np.int32]
     """Each person's infection day, or NOT_INFECTED."""
-    infectors: NDArray[np.int32]  # pyright: ignore[reportIncompatibleVariableOverride]
+    infectors: NDArray[np.int32]
     infection_layers: NDArray[np.int8]
     """Where, as an index into `LAYERS`, for those with an infector."""
 
@@ -62,7 +62,7 @@ class TownWorld(World):
 
         self.stages = np.zeros(people, np.uint8)
         self.infection_days = np.full(people, NOT_INFECTED, np.int32)
-        self.infectors = np.full(people, NOBODY, np.int32)
+        self.infectors = np.full(people, NOBODY, np.int32)  # pyright: ignore[reportIncompatibleVariableOverride]
         self.infection_layers = np.zeros(people, np.int8)
         patients_zero = chance.generator(seed, "patients zero").permutation(people)[: epidemic.patients_zero]
         self.infection_days[patients_zero] = -1
