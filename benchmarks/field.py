@@ -1,4 +1,4 @@
-"""The studies of docs/field.md, on paired seeds. Each prints a table, and `steps` draws the figure.
+"""The studies of docs/field.md, on paired seeds. Each prints a table, and two draw a figure.
 
     python benchmarks/field.py STUDY... [--seeds N] [--first-seed N] [--out DIR]
 
@@ -54,7 +54,6 @@ RANDOM, TRACING, EXPOSURE, MF, BP = map(strategy, ("random", "tracing", "exposur
 SMALL = {"world.people": 2500, "epidemic.patients_zero": 5, "policy.tests_per_day": 24, "days": 45}
 COLDS = {"epidemic.unrelated_symptoms": 0.005, "policy.false_negative_rate": 0.2}
 HONEST = {"network.liars": 0.0, "protocol.proofs": False}
-POSITIVES_ONLY = {"protocol.unproved_push": 0.0, "protocol.unproved_pull": 1.0}
 WRONG = {
     "transmission a third": {"assumed.transmission_factor": 1 / 3},
     "transmission three times": {"assumed.transmission_factor": 3.0},
@@ -81,15 +80,18 @@ STEPS = {
 ADOPTION = {share: {"policy.adoption": share} for share in (0.3, 0.8, 1.0)}
 DRAWN = {"random": "#56b4e9", "exposure": "#0072b2", "bp": "#d55e00"}
 STUDIES = {
-    "field": Study("field", {"exposure": EXPOSURE, "bp": BP, "tracing": TRACING, "random": RANDOM}),
+    "field": Study(
+        "field",
+        {"exposure": EXPOSURE, "bp": BP, "tracing": TRACING, "random": RANDOM}
+        | {"bp, no liars, no caps": BP | HONEST},
+    ),
     "advice": Study(
         "field",
-        {"bp, 0.02": BP | advice(0.02)} | {f"exposure, {r}": EXPOSURE | advice(r) for r in (0.012, 0.006)},
+        {f"exposure, {risk}": EXPOSURE | advice(risk) for risk in (0.006, 0.012)}
+        | {f"bp, {risk}": BP | advice(risk) for risk in (0.01, 0.02)}
+        | {"exposure, no advice": EXPOSURE, "bp, no advice": BP},
     ),
     "colds": Study("geometric", {"mf": SMALL | COLDS | MF, "bp": SMALL | COLDS | BP}),
-    "hops": Study(
-        "field", {"positives only": BP | POSITIVES_ONLY, "bp": BP, "no liars, no caps": BP | HONEST}
-    ),
     "wrong": Study("field", {"the truth": BP} | {label: BP | keys for label, keys in WRONG.items()}),
     "nhs": Study("field", {"exposure": EXPOSURE | NHS}),
     "steps": Study(
@@ -145,22 +147,27 @@ def print_table(found: dict[str, Runs]) -> None:
         )
 
 
-def print_equal_cost(found: dict[str, Runs]) -> None:
-    """The first row against the line through the other two, with a bootstrap over the seeds."""
-    values = np.array([(days_lost(runs), infections(runs)) for runs in found.values()])
-    seeds = values.shape[2]
-    picks = np.vstack([np.arange(seeds), np.random.default_rng(0).integers(seeds, size=(10_000, seeds))])
-    (cost, infected), (one_cost, one), (other_cost, other) = values[:, :, picks].mean(axis=3)
-    place = (cost - one_cost) / (other_cost - one_cost)
-    ratios = infected / (one + place * (other - one))
-    low, high = np.quantile(ratios[1:], [0.025, 0.975])
-    print(f"\nAt equal days lost, {place[0]:.2f} of the way along: {ratios[0]:.2f} ({low:.2f}–{high:.2f})")
-
-
 def print_notifications(runs: Runs) -> None:
     counts = {key: [run["notifications"][key] for run in runs] for key in runs[0]["notifications"]}
     for top, bottom in ("count", "positives_shared"), ("infected", "count"), ("tested_positive", "count"):
         print(f"{top} / {bottom}: {interval(ratio_interval(counts[top], counts[bottom]), 3)}")
+
+
+def cost_figure(found: dict[str, Runs]) -> Figure:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    for label, runs in found.items():
+        x, y = (mean_interval(values) for values in (days_lost(runs), infections(runs)))
+        (x, across), (y, up) = (np.array([at["mean"], at["high"]], float) for at in (x, y))
+        name = label.partition(",")[0]
+        mark, offset = ("s", (7, 5)) if name == "bp" else ("o", (-7, -12))
+        axes.errorbar(x, y, up - y, across - x, mark, color=DRAWN[name], elinewidth=0.5)
+        side = "left" if name == "bp" else "right"
+        axes.annotate(label, (x, y), offset, textcoords="offset points", ha=side, color=DRAWN[name])
+    axes.set(xlabel="Days lost to isolation and reduced contacts", ylabel="Infected, of 5,000")
+    axes.set_ylim(bottom=0)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure
 
 
 def steps_figure(found: dict[str, Runs]) -> Figure:
@@ -201,11 +208,11 @@ def main() -> None:
         print(f"\n{name}, {len(seeds)} seeds from {seeds[0]}\n")
         print_table(found)
         if name == "advice":
-            print_equal_cost(found)
+            cost_figure(found).savefig(options.out / "field-advice.png", dpi=110)
         elif name == "nhs":
             print_notifications(found["exposure"])
         elif name == "steps":
-            steps_figure(found).savefig(options.out / "field.png", dpi=110)
+            steps_figure(found).savefig(options.out / "field-steps.png", dpi=110)
 
 
 if __name__ == "__main__":
