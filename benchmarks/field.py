@@ -156,14 +156,12 @@ def print_notifications(runs: Runs) -> None:
 def cost_figure(found: dict[str, Runs]) -> Figure:
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
-    for label, runs in found.items():
+    for mark, (label, runs) in zip("o^o^ss", found.items(), strict=True):
         x, y = (mean_interval(values) for values in (days_lost(runs), infections(runs)))
         (x, across), (y, up) = (np.array([at["mean"], at["high"]], float) for at in (x, y))
-        name = label.partition(",")[0]
-        mark, offset = ("s", (7, 5)) if name == "bp" else ("o", (-7, -12))
-        axes.errorbar(x, y, up - y, across - x, mark, color=DRAWN[name], elinewidth=0.5)
-        side = "left" if name == "bp" else "right"
-        axes.annotate(label, (x, y), offset, textcoords="offset points", ha=side, color=DRAWN[name])
+        colour = DRAWN[label.partition(",")[0]]
+        axes.errorbar(x, y, up - y, across - x, mark, color=colour, elinewidth=0.5, label=label)
+    axes.legend(frameon=False, ncols=3, loc="lower center")
     axes.set(xlabel="Days lost to isolation and reduced contacts", ylabel="Infected, of 5,000")
     axes.set_ylim(bottom=0)
     axes.spines[["top", "right"]].set_visible(False)
