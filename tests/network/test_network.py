@@ -76,6 +76,7 @@ FAULTS = (
     st.sampled_from(["bus", "proximity", "mailbox"]),
     st.booleans(),
 )
+@pytest.mark.slow
 async def test_every_message_is_accounted_for(faults, form, delivery, cover):
     changes = {"world.people": 14, "days": 8, "network.delivery": delivery, "network.save_every_days": 3}
     private = {"privacy.cover_traffic": cover, "privacy.cover_links": 8}
@@ -116,6 +117,7 @@ async def test_every_message_is_accounted_for(faults, form, delivery, cover):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_replay_alone_changes_nothing(form):
     clean, replayed = small_run(FORMS[form]), small_run(FORMS[form], {"network.replay": 0.5})
     assert replayed.summary["digest"] == clean.summary["digest"]
@@ -155,6 +157,7 @@ def test_send_on_change_recovers_from_loss_and_then_falls_silent(acknowledge):
     assert not one.wants_round()
 
 
+@pytest.mark.slow
 def test_lean_is_small_and_ranks_like_compact():
     changes = {
         "engine": "arrays",
@@ -173,6 +176,7 @@ def test_lean_is_small_and_ranks_like_compact():
     assert np.mean(lean.daily["auc"][-10:]) > np.mean(compact.daily["auc"][-10:]) - 0.03 > 0.7
 
 
+@pytest.mark.slow
 def test_proximity_reaches_only_those_met_again():
     everywhere, near = (small_run({"network.delivery": way, "bp.rounds": 1}) for way in ("bus", "proximity"))
     assert near.summary["messages"]["lost"] == 0

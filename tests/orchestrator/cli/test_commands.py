@@ -230,6 +230,7 @@ def test_follow_decodes_a_pair(riskmesh):
     assert "day 2 round 0: 0 -> 2" in riskmesh("follow", "geometric", 0, *options(world))[1]
 
 
+@pytest.mark.slow
 def test_the_example_strategy_and_world_run_from_outside(riskmesh):
     plugins = "--plugin", EXAMPLES / "second_degree.py", "--plugin", EXAMPLES / "classrooms.py"
     school = {

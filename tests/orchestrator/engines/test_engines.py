@@ -157,6 +157,7 @@ def test_compare_gives_the_same_runs_on_ranks_and_jobs(mpiexec, tmp_path):
         assert [run["digest"] for run in json.loads(done.stdout)["runs"]] == expected
 
 
+@pytest.mark.slow
 def test_bad_input_is_reported_once_by_a_job(mpiexec, tmp_path):
     done = command("run", "demo", "--set", "dayz=3", cwd=tmp_path, launcher=mpiexec(2))
     assert (done.returncode, done.stderr.count("unknown key dayz")) == (2, 1)

@@ -85,6 +85,7 @@ def test_phones_a_day_apart_talk_only_in_version_2(version, share):
     )
 
 
+@pytest.mark.slow
 def test_auto_is_the_newest_version_that_a_port_speaks(tmp_path):
     port = tmp_path / "old.py"
     port.write_text(

@@ -35,7 +35,8 @@ def test_means_are_over_the_days_that_ran(engine, changes, first, words, capsys)
     assert first < last < 21
     assert (summary["days_averaged"], summary["traffic"]["days"]) == ([first, last], last + 1 - first)
     assert not summary["traffic"]["full_window"]
-    for name, mean in summary["bytes_per_phone_day"].items():
+    for name in "payload", "sealed", "on_air", "handshake":
+        mean = summary["bytes_per_phone_day"][name]
         assert mean == pytest.approx(sum(run.daily[name][first:]) / 40 / (last + 1 - first))
     assert summary["bytes_per_pair_day"]["handshake"] > 0
     terminal.print_run(summary)

@@ -40,6 +40,7 @@ def test_a_broken_version_2_phone_fails_with_its_cause(name, only):
     assert failure.expected != failure.found
 
 
+@pytest.mark.slow
 def test_a_port_of_version_2_alone_passes(only):
     only(lambda case: case.deployment.endswith("mf lean"))
     verdict = check_variant("no_mistake", broken_phones_2)
@@ -48,12 +49,14 @@ def test_a_port_of_version_2_alone_passes(only):
     assert verdict.text().splitlines()[:2] == ["skipped  version 1", "passed   version 2, mf lean: plain"]
 
 
+@pytest.mark.slow
 def test_a_version_1_port_that_reads_no_version_passes(only):
     only(lambda case: case.deployment.endswith("mf lean") and case.name == "vectors")
     verdict = check_variant("reads_no_version")
     assert (verdict.passed, verdict.versions) == (True, [1]), verdict.text()
 
 
+@pytest.mark.slow
 def test_the_old_noise_passes_with_a_note_in_version_1_alone(only):
     only(lambda case: case.deployment == "fn full, noise")
     verdict = check_variant("old_noise")
@@ -66,6 +69,7 @@ def test_the_old_noise_passes_with_a_note_in_version_1_alone(only):
 
 
 @pytest.mark.parametrize(("name", "cause"), broken_phones.CAUSES.items())
+@pytest.mark.slow
 def test_a_broken_phone_fails_with_its_cause(name, cause):
     verdict = check_variant(name)
     report = json.loads(json.dumps(verdict.as_json(), allow_nan=False))
@@ -76,6 +80,7 @@ def test_a_broken_phone_fails_with_its_cause(name, cause):
         assert part in verdict.text()
 
 
+@pytest.mark.slow
 def test_unsupported_rules_are_skipped(only):
     only(lambda case: case.name == "vectors")
     verdict = check_variant("tracing_only")

@@ -49,6 +49,7 @@ def simulate(settings, command=()):
     ],
     ids=["tracing", "mf", "bp", "lean bp with faults"],
 )
+@pytest.mark.slow
 def test_half_the_phones_behind_the_pipe_change_nothing(settings):
     expected, alone = simulate(settings)
     found, mixed = simulate(settings | {"external.share": 0.5}, PYTHON_HOST)
