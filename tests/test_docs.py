@@ -49,7 +49,7 @@ def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in text_of(PAGES[0])] == []
     manual = "".join(map(text_of, PAGES))
     pictures = (ROOT / "docs" / "figures").iterdir()
-    assert [picture.name for picture in pictures if f"figures/{picture.name})" not in manual] == []
+    assert {picture.name for picture in pictures} == set(re.findall(r"figures/([\w-]+\.\w+)", manual))
 
 
 def test_the_api_page_names_everything_and_its_example_runs(tmp_path, monkeypatch):
