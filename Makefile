@@ -16,11 +16,10 @@ rehearse: .venv/.has-rehearse
 test: .venv/.has-test
 	$(BIN)/python $(PYTEST) -m "not slow"
 
-test-slow: .venv/.has-all
+test-slow: .venv/.has-all $(PORT)/dist/host.js
 	$(BIN)/python $(PYTEST) -m slow
 
-test-port: .venv/.has-all
-	cd $(PORT) && npm ci --no-audit --no-fund && npm run build
+test-port: .venv/.has-all $(PORT)/dist/host.js
 	RISKMESH_REQUIRE_PORT=1 $(BIN)/python -m pytest -q -n 2 $(PORT_TESTS)
 
 # The lower bounds of pyproject.toml, in an environment of their own.
@@ -38,6 +37,9 @@ check: .venv/.has-all
 
 benchmark: .venv/.has-base
 	$(BIN)/python benchmarks/speed.py
+
+$(PORT)/dist/host.js: $(PORT)/package-lock.json $(shell find $(PORT)/src -name '*.ts')
+	cd $(PORT) && npm ci --no-audit --no-fund && npm run build
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -59,6 +59,7 @@ def test_kernels_run_with_the_jit_disabled(usual):
     assert "NUMBA_DISABLE_JIT is ignored" in done.stderr
 
 
+@pytest.mark.slow
 def test_kernels_run_with_no_writable_cache(usual):
     done = python(NO_CACHE + DRAW)
     assert done.stdout == usual

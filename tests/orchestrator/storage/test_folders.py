@@ -111,6 +111,7 @@ def test_compare_replaces_only_its_own_runs(tmp_path):
     refused(tmp_path, r"pairs\.csv is in the way", api.compare, scenario, vary=ONE, out=tmp_path, force=True)
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_write_leaves_a_folder_that_goes_on(tmp_path, monkeypatch):
     scenario = small_scenario(QUICK, EVERY_DAY, {"days": 3, "output.tables": True})
     whole, out, copies = api.run(scenario, out=tmp_path / "whole"), tmp_path / "out", []
@@ -298,13 +299,18 @@ def test_a_refused_start_leaves_nothing_and_replaces_nothing(command, riskmesh, 
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_the_external_line_of_the_manual_runs(riskmesh, monkeypatch):  # noqa: F811
     lines = (EXAMPLES.parent / "docs" / "porting.md").read_text(encoding="utf-8").splitlines()
-    words = shlex.split(next(line for line in lines if "riskmesh run demo --external" in line))[1:]
+    words = shlex.split(
+        next(line for line in lines if line.startswith("riskmesh run") and "--external" in line)
+    )[1:]
     host = EXAMPLES / "typescript-phone" / "dist" / "host.js"
-    words[3] = shlex.join(["node", str(host)] if host.is_file() and shutil.which("node") else HOST)
-    status, printed, _ = riskmesh(*words, "--shrink", 20, "--set", "days=9", "--json")
-    assert (status, json.loads(printed)["scenario"]["bp"]["messages"]) == (0, "compact")
+    words[words.index("--external") + 1] = shlex.join(
+        ["node", str(host)] if host.is_file() and shutil.which("node") else HOST
+    )
+    status, printed, _ = riskmesh(*words, "--set", "days=9", "--json")
+    assert (status, json.loads(printed)["phones"]) == (0, 50)
 
 
 def test_one_writer_at_a_time(tmp_path, monkeypatch):

@@ -32,6 +32,7 @@ def assert_same(one, other):
     np.testing.assert_array_equal(one.strength, other.strength)
 
 
+@pytest.mark.slow
 def test_the_uncontrolled_epidemic_agrees_with_openabm():
     runs = [BENCHMARK["measure"](BENCHMARK["uncontrolled"](seed)) for seed in (1, 2)]
     for name, target in BENCHMARK["targets"]().items():
