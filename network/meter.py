@@ -58,7 +58,7 @@ class Meter:
         """See `_all_layers.sent_and_received`. Of the metered days, once the ranks' counts are added up."""
         if self.events is None:
             return None
-        totals = dict(zip(COLUMNS, self.by_phone.sum(axis=0).tolist(), strict=True))
+        totals: dict[str, int] = dict(zip(COLUMNS, self.by_phone.sum(axis=0).tolist(), strict=True))
         arriving = min(self.fates["delivered"] / max(self.fates["sent"], 1), 1)
         return sent_and_received(totals, self.events, arriving, self._packet_bytes, self.has_server)
 

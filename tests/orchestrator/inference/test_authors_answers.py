@@ -26,7 +26,8 @@ def infer(name, tmp_path, overrides=None):
 )
 @pytest.mark.parametrize(("engine", "messages"), [("phones", "compact"), ("arrays", "matrix")])
 def test_bp_matches_sib(name, engine, messages, tmp_path):
-    answer, expected, tolerance = infer(name, tmp_path, {"engine": engine, "bp.messages": messages})
+    keys = {"engine": engine, "bp.messages": messages, "protocol.version": 1 if name in LONGEST else 2}
+    answer, expected, tolerance = infer(name, tmp_path, keys)
     assert answer["converged"]
     assert not answer["contradictions"]
     assert abs(np.array(answer["marginals"]) - expected).max() <= tolerance
