@@ -34,9 +34,11 @@ def progress(title: str, shown: bool) -> Iterator[Callable[[float], None]]:
     """A bar, on a terminal, that is told the share of the work that is done."""
     console = Console(stderr=True)
     columns = TextColumn(printable(title).replace("{", "{{").replace("}", "}}"), markup=False), BarColumn()
-    hidden = not (shown and console.is_terminal)
+    if not (shown and console.is_terminal):  # an older rich writes an empty line for a disabled bar
+        yield lambda _: None
+        return
     with Progress(
-        *columns, TaskProgressColumn(), TimeElapsedColumn(), console=console, transient=True, disable=hidden
+        *columns, TaskProgressColumn(), TimeElapsedColumn(), console=console, transient=True
     ) as bar:
         task = bar.add_task("", total=1)
         yield lambda share: bar.update(task, completed=share)
