@@ -5,13 +5,14 @@ once, in an order that depends neither on which task ran first nor on the number
 """
 
 from collections.abc import Callable
-from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._deliveries import DELIVERIES
 from ._mailbox import PostLog
+from ._ports import Outbox, posted
+from ._ports import Port as Port
 from .directory import Directory
 from .faults import Faults
 from .meter import HANDSHAKE, Meter
@@ -24,36 +25,6 @@ Tap = Callable[[Parcels, bool], None]
 """Hears every frame as it is sent from this rank, and whether it is part of a meeting."""
 
 
-class Port:
-    """One phone's radio."""
-
-    __slots__ = ("_bus", "_phone")
-
-    def __init__(self, bus: "Bus", phone: int) -> None:
-        self._bus, self._phone = bus, phone
-
-    def listen(self, addresses: bytes) -> None:
-        self._bus.listening[self._phone] = addresses
-
-    def transmit(self, frames: list[bytes]) -> None:
-        if frames:
-            self._bus.outbox[self._phone] = b"".join(frames), list(map(len, frames)), ()
-
-    def collect(self) -> list[bytes]:
-        return self._bus.inboxes.take(self._phone)
-
-    def count_rejected(self, frames: int) -> None:
-        self._bus.meter.fates["rejected"] += frames
-
-    def transmit_near(self, frames: list[tuple[int, bytes]]) -> None:
-        if frames:
-            numbers, sent = zip(*frames, strict=True)
-            self._bus.outbox[self._phone] = b"".join(sent), list(map(len, sent)), numbers
-
-    def collect_near(self) -> list[tuple[int, bytes]]:
-        return list(zip(self._bus.inboxes.marks(self._phone), self.collect(), strict=True))
-
-
 class Bus:
     def __init__(
         self, phones: int, meter: Meter, faults: Faults, ranks: Ranks, near_only: bool = False
@@ -61,7 +32,7 @@ class Bus:
         self.phones, self.meter, self._faults, self._ranks = phones, meter, faults, ranks
         self.delivery = DELIVERIES["proximity" if near_only else "bus"]
         self.listening: dict[int, bytes] = {}
-        self.outbox: dict[int, tuple[bytes, list[int], tuple[int, ...]]] = {}
+        self.outbox: Outbox = {}
         self.inboxes = Inboxes(Parcels.none(), phones)
         self.directory = Directory(np.zeros(0, np.uint64), np.zeros(0, np.int32))
         self.held: dict[str, Parcels] = dict.fromkeys(HELD, Parcels.none())
@@ -96,7 +67,7 @@ class Bus:
         faults, tick, fates = self._faults, self.tick, self.meter.fates
         self.tick += 1
         self.inboxes = Inboxes(Parcels.none(), self.phones)  # frees the last round's frames first
-        sent = self._posted()
+        sent = posted(self.outbox)
         sent = sent._replace(receivers=self.directory.listeners(sent.addresses()))
         for tap in self.taps:
             tap(sent, False)
@@ -140,7 +111,7 @@ class Bus:
 
         A meeting is a connection, which repeats lost packets itself, so it fails whole or not at all.
         """
-        sent = self._posted()
+        sent = posted(self.outbox)
         sent = sent.where((sent.marks >= 0) & (sent.marks < np.diff(encounters.starts)[sent.senders]))
         meeting = encounters.starts[sent.senders] + sent.marks
         sent = sent._replace(receivers=encounters.peers[meeting], marks=encounters.mirror[meeting])
@@ -152,15 +123,6 @@ class Bus:
 
     def in_flight(self) -> int:
         return sum(parcels.size for parcels in (*self.held.values(), self.stored))
-
-    def _posted(self) -> Parcels:
-        phones = sorted(self.outbox)
-        posts = [self.outbox.pop(phone) for phone in phones]
-        senders = np.repeat(np.array(phones, np.int32), [len(post[1]) for post in posts])
-        lengths = np.fromiter(chain.from_iterable(post[1] for post in posts), np.int32, len(senders))
-        parcels = Parcels.of(b"".join([post[0] for post in posts]), lengths, senders)
-        numbers = np.fromiter(chain.from_iterable(post[2] for post in posts), np.int32)
-        return parcels._replace(marks=numbers) if len(numbers) else parcels
 
     def _split(self, parcels: Parcels, fault: str, tick: int) -> tuple[Parcels, Parcels]:
         """Those that a fault spares, and those it strikes."""

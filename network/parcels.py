@@ -71,8 +71,10 @@ class Parcels(NamedTuple):
 class Inboxes:
     """Parcels sorted by receiver, each one's in the order they came."""
 
-    def __init__(self, parcels: Parcels, phones: int) -> None:
-        order, self._bounds = _by_receiver(parcels.receivers, phones)
+    def __init__(self, parcels: Parcels, phones: int, first: int = 0) -> None:
+        """For so many phones, numbered from `first`."""
+        self._first = first
+        order, self._bounds = _by_receiver(parcels.receivers - np.int32(first), phones)
         data, starts = _gather(parcels.data, parcels.starts[order], parcels.lengths[order])
         self._data, self._cuts, self._marks = (
             data.data,
@@ -82,9 +84,11 @@ class Inboxes:
         self._waiting = np.diff(self._bounds) > 0
 
     def waiting(self) -> NDArray[np.bool_]:
+        """From the first phone on."""
         return self._waiting
 
     def take(self, phone: int) -> list[bytes]:
+        phone -= self._first
         if not self._waiting[phone]:
             return []
         self._waiting[phone] = False
@@ -93,6 +97,7 @@ class Inboxes:
         return [data[start:end] for start, end in pairwise((cuts - cuts[0]).tolist())]
 
     def marks(self, phone: int) -> list[int]:
+        phone -= self._first
         return self._marks[self._bounds[phone] : self._bounds[phone + 1]].tolist()
 
 
