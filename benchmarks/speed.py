@@ -110,8 +110,7 @@ def main() -> None:
     people, repeats = options.people, options.repeats
     print("CPU time for one person, with a full window")
 
-    # sib counts no bytes. This still counts every phone's, but follows as few single pairs as a large run.
-    arrays = run_async(measure, people, repeats, {"engine": "arrays", "output.pair_people": people // 100})
+    arrays = run_async(measure, people, repeats, {"engine": "arrays"})
     show("BP sweep, arrays", arrays["round"], "sib's sweep", arrays["peer"])
     show("compact BP day, arrays", arrays["day"], f"sib's {SIB_SWEEPS} sweeps", sib_days(arrays))
 
