@@ -5,6 +5,7 @@ once, in an order that depends neither on which task ran first nor on the number
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,15 +26,23 @@ Tap = Callable[[Parcels, bool], None]
 """Hears every frame as it is sent from this rank, and whether it is part of a meeting."""
 
 
+class _Listening(NamedTuple):
+    addresses: NDArray[np.uint64]
+    listeners: NDArray[np.int32]
+
+
 class Bus:
+    """Its inboxes, counts and encounters are for the phones that `meter` has rows for."""
+
     def __init__(
         self, phones: int, meter: Meter, faults: Faults, ranks: Ranks, near_only: bool = False
     ) -> None:
         self.phones, self.meter, self._faults, self._ranks = phones, meter, faults, ranks
+        self._share = meter._share
         self.delivery = DELIVERIES["proximity" if near_only else "bus"]
         self.listening: dict[int, bytes] = {}
         self.outbox: Outbox = {}
-        self.inboxes = Inboxes(Parcels.none(), phones)
+        self.inboxes = self._inboxes(Parcels.none())
         self.directory = Directory(np.zeros(0, np.uint64), np.zeros(0, np.int32))
         self.held: dict[str, Parcels] = dict.fromkeys(HELD, Parcels.none())
         self.keeps_mail = False
@@ -50,14 +59,15 @@ class Bus:
         if self.keeps_mail:
             waiting, self.stored = self.stored, Parcels.none()
             self._deliver(waiting, keep=False)
-        counts, phones = np.zeros(self.phones, np.int64), sorted(self.listening)
-        counts[phones] = [len(self.listening[phone]) // 8 for phone in phones]
+        share, phones = self._share, sorted(self.listening)
+        counts = np.zeros(share.size, np.int64)
+        counts[share.rows(np.array(phones, np.intp))] = [len(self.listening[phone]) // 8 for phone in phones]
         addresses = np.frombuffer(b"".join([self.listening.pop(phone) for phone in phones]), np.uint64)
-        listeners = np.repeat(np.arange(self.phones, dtype=np.int32), counts)
+        listeners = np.repeat(np.arange(share.start, share.end, dtype=np.int32), counts)
         if self._ranks.size > 1:
             places = listeners - self._ranks.bounds(self.phones)[self._ranks.rank]
             wanted = (known[places] if known.any() else slice(0) for known in self._known_to_ranks())
-            parts = self._ranks.exchange([(addresses[chosen], listeners[chosen]) for chosen in wanted])
+            parts = self._ranks.exchange([_Listening(addresses[some], listeners[some]) for some in wanted])
             addresses, listeners = (np.concatenate(column) for column in zip(*parts, strict=True))
         self.directory = Directory(addresses.copy(), listeners)
         return counts
@@ -66,7 +76,7 @@ class Bus:
         """End a round: what was transmitted is now in `inboxes`, held back, or lost."""
         faults, tick, fates = self._faults, self.tick, self.meter.fates
         self.tick += 1
-        self.inboxes = Inboxes(Parcels.none(), self.phones)  # frees the last round's frames first
+        self.inboxes = self._inboxes(Parcels.none())  # frees the last round's frames first
         sent = posted(self.outbox)
         sent = sent._replace(receivers=self.directory.listeners(sent.addresses()))
         for tap in self.taps:
@@ -104,7 +114,7 @@ class Bus:
             self.meter.fates["lost"] += int(off.sum())
         heard = arriving.where(~off)
         self.meter.fates["delivered"] += heard.size
-        self.inboxes = Inboxes(heard, self.phones)
+        self.inboxes = self._inboxes(heard)
 
     def carry_near(self, encounters: Encounters) -> bool:
         """One turn of the day's meetings. Returns whether any rank had a frame to carry.
@@ -112,17 +122,21 @@ class Bus:
         A meeting is a connection, which repeats lost packets itself, so it fails whole or not at all.
         """
         sent = posted(self.outbox)
-        sent = sent.where((sent.marks >= 0) & (sent.marks < np.diff(encounters.starts)[sent.senders]))
-        meeting = encounters.starts[sent.senders] + sent.marks
+        meetings = np.diff(encounters.starts)[self._share.rows(sent.senders)]
+        sent = sent.where((sent.marks >= 0) & (sent.marks < meetings))
+        meeting = encounters.starts[self._share.rows(sent.senders)] + sent.marks
         sent = sent._replace(receivers=encounters.peers[meeting], marks=encounters.mirror[meeting])
         for tap in self.taps:
             tap(sent, True)
         self.meter.count(sent.senders, sent.receivers, sent.lengths, purpose=HANDSHAKE)
-        self.inboxes = Inboxes(self._to_receivers(sent), self.phones)
+        self.inboxes = self._inboxes(self._to_receivers(sent))
         return any(self._ranks.everyone(sent.size))
 
     def in_flight(self) -> int:
         return sum(parcels.size for parcels in (*self.held.values(), self.stored))
+
+    def _inboxes(self, parcels: Parcels) -> Inboxes:
+        return Inboxes(parcels, self._share.size, self._share.start)
 
     def _split(self, parcels: Parcels, fault: str, tick: int) -> tuple[Parcels, Parcels]:
         """Those that a fault spares, and those it strikes."""

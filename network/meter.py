@@ -1,6 +1,7 @@
 """Counts what is sent, for each phone and each pair."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,7 +10,9 @@ from riskmesh._jit import compiled
 
 from . import framing
 from ._all_layers import sent_and_received
+from ._share import Share
 from .pairs import PairTable, Phones
+from .ranks import Ranks
 
 COLUMNS = ("messages", "payload", "sealed", "on_air", "handshake", "polling", "airtime_us")
 """`on_air` includes `polling`. `handshake` is on air too, but kept apart. Airtime is of all."""
@@ -19,8 +22,17 @@ FATES = ("sent", "delivered", "lost", "rejected", "replayed")
 Counts = NDArray[np.int64]
 
 
+class _Pairs(NamedTuple):
+    first: Phones
+    second: Phones
+
+
 class Meter:
-    """`today` is counted on every day. The totals, and the pairs, only from `first_day`."""
+    """`today` is counted on every day. The totals, and the pairs, only from `first_day`.
+
+    Over MPI, `today` and `by_phone` have rows for this rank's phones alone. `pairs` has the pairs of those
+    phones, and all that are followed singly, whose rows are therefore the same on every rank.
+    """
 
     def __init__(
         self,
@@ -30,6 +42,7 @@ class Meter:
         packet_bytes: int,
         first_day: int,
         gatt: bool = False,
+        _ranks: Ranks | None = None,
     ) -> None:
         self.pairs, self._envelope, self._packet_bytes, self.first_day = (
             pairs,
@@ -37,7 +50,8 @@ class Meter:
             packet_bytes,
             first_day,
         )
-        self.today = np.zeros((phones, len(COLUMNS)), np.int64)
+        self._share = Share(_ranks or Ranks(), phones)
+        self.today = np.zeros((self._share.size, len(COLUMNS)), np.int64)
         self.by_phone = np.zeros_like(self.today)
         self.by_pair = np.zeros((0, len(COLUMNS)), np.int64)
         self.pair_days = np.zeros(0, np.int32)
@@ -54,11 +68,15 @@ class Meter:
         if self._counting and self.events is not None:
             self.events.update(events)
 
+    def _totals(self) -> Counts:
+        """Of every rank's phones, over the metered days."""
+        return self._share.total(self.by_phone.sum(axis=0))
+
     def all_layers(self) -> dict[str, dict[str, float]] | None:
         """See `_all_layers.sent_and_received`. Of the metered days, once the ranks' counts are added up."""
         if self.events is None:
             return None
-        totals: dict[str, int] = dict(zip(COLUMNS, self.by_phone.sum(axis=0).tolist(), strict=True))
+        totals: dict[str, int] = dict(zip(COLUMNS, self._totals().tolist(), strict=True))
         arriving = min(self.fates["delivered"] / max(self.fates["sent"], 1), 1)
         return sent_and_received(totals, self.events, arriving, self._packet_bytes, self.has_server)
 
@@ -67,21 +85,38 @@ class Meter:
         self._counting = day >= self.first_day
         if self._counting:
             self.days += 1
-            self.all_pair_days += _count_linked(
-                self.pairs.last_met, self.pairs.rows, day - self.pairs.window, self.pair_days
-            )
+            pairs, since = self.pairs, day - self.pairs.window
+            linked = _count_linked(pairs.last_met, pairs.rows, since, self.pair_days)
+            if not self._share.is_whole:
+                own = pairs.last_met[pairs._starting_in(self._share)]
+                linked = self._share.total(np.count_nonzero(own >= since)).item()
+            self.all_pair_days += linked
 
     def end_day(self) -> None:
         if self._counting:
             self.by_phone += self.today
 
     def meet(self, day: int, first: Phones, second: Phones) -> tuple[NDArray[np.bool_], NDArray[np.int32]]:
-        """See `PairTable.meet`."""
-        met = self.pairs.meet(day, first, second)
-        self.note(meetings=len(first))
+        """See `PairTable.meet`. Over MPI, give it the pairs that have one of this rank's phones."""
+        if self._share.is_whole:
+            met, meetings = self.pairs.meet(day, first, second), len(first)
+        else:
+            met = self._meet_with_followed(day, first, second)
+            meetings = self._share.total(np.count_nonzero(self._share.holds(first))).item()
+        self.note(meetings=meetings)
         self.by_pair.resize((self.pairs.row_count, len(COLUMNS)), refcheck=False)
         self.pair_days.resize(self.pairs.row_count, refcheck=False)
         return met
+
+    def _meet_with_followed(
+        self, day: int, first: Phones, second: Phones
+    ) -> tuple[NDArray[np.bool_], NDArray[np.int32]]:
+        followed = self._share.holds(first) & (first % self.pairs.stride == 0)
+        parts = _Pairs(first, second), *self._share.ranks.everyone(_Pairs(first[followed], second[followed]))
+        keys = [part.first.astype(np.int64) << 32 | part.second for part in parts]
+        merged, places = np.unique(np.concatenate(keys), return_inverse=True)
+        known, rows = self.pairs.meet(day, *np.array([merged >> 32, merged & 0xFFFFFFFF], np.int32))
+        return known[places[: len(first)]], rows[places[: len(first)]]
 
     def cost(self, lengths: ArrayLike, purpose: int = MESSAGES) -> Counts:
         """A row of counts for a frame of each length, sent as MESSAGES, HANDSHAKE or POLLING."""
@@ -110,7 +145,7 @@ class Meter:
         used = np.bincount(lengths) > 0
         costs, which = self.cost(np.flatnonzero(used), purpose), (np.cumsum(used) - 1)[lengths]
         times = np.broadcast_to(repeats, len(senders)).astype(np.int64)
-        _add(self.today, senders.astype(np.int32), costs, which, times)
+        _add(self.today, self._share.rows(senders).astype(np.int32), costs, which, times)
         if self._counting and receivers is not None and len(self.pairs.keys):
             single = np.flatnonzero(np.minimum(senders, receivers) % self.pairs.stride == 0)
             places = self.pairs.places(senders[single], receivers[single])
@@ -134,7 +169,8 @@ class Meter:
     def count_polls(self, addresses: NDArray[np.integer], polls: int) -> None:
         """Each phone asks the mailbox for so many eight-byte addresses, `polls` times."""
         self.note(polls=polls * int(np.count_nonzero(addresses)), polled=polls * int(addresses.sum()))
-        self.count(np.arange(len(addresses)), None, 8 * addresses.astype(np.int64), polls, POLLING)
+        phones = self._share.start + np.arange(len(addresses))
+        self.count(phones, None, 8 * addresses.astype(np.int64), polls, POLLING)
 
 
 @compiled

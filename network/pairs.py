@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from riskmesh._jit import compiled
 
+from ._share import Share
+
 Phones = NDArray[np.int32]
 
 
@@ -38,6 +40,29 @@ def encounters(phones: int, first: Phones, second: Phones) -> Encounters:
         peers[there], contact[there], mirror[there] = one, 2 * index + 1, filled[one]
         filled[one] += 1
         filled[other] += 1
+    return Encounters(starts, peers, contact, mirror)
+
+
+class _Sides(NamedTuple):
+    """Meetings as one of their phones has them."""
+
+    senders: Phones
+    receivers: Phones
+    numbers: Phones
+
+
+def _encounters_of(share: Share, first: Phones, second: Phones) -> Encounters:
+    """`encounters`, with `starts` for the share's phones alone, from pairs that include all of theirs."""
+    if share.is_whole:
+        return encounters(share.size, first, second)
+    ends = np.column_stack([first, second]).ravel()
+    contact = np.flatnonzero(share.holds(ends))
+    contact = contact[np.argsort(ends[contact], kind="stable")]
+    phones, peers = ends[contact], ends[contact ^ 1]
+    starts = phones.searchsorted(np.arange(share.start, share.end + 1))
+    numbers = (np.arange(len(phones)) - starts[share.rows(phones)]).astype(np.int32)
+    theirs = share.hand_over(_Sides(phones, peers, numbers), peers)
+    mirror = theirs.numbers[np.lexsort((theirs.senders, theirs.receivers))]
     return Encounters(starts, peers, contact, mirror)
 
 
@@ -79,6 +104,10 @@ class PairTable:
     def linked_with(self, start: int, end: int, day: int) -> NDArray[np.int64]:
         """Two rows, of the window's pairs with one phone from `start` to `end`: that one, and the other."""
         return _linked_with(self.keys, self.last_met, start, end, day - self.window)
+
+    def _starting_in(self, share: Share) -> slice:
+        """The places of the pairs whose first phone is the share's. So each pair belongs to one rank."""
+        return slice(*self.keys.searchsorted([share.start << 32, share.end << 32]))
 
     def links(self, phones: int, day: int) -> NDArray[np.int64]:
         """How many others each phone has met in the window of `day`."""

@@ -1,6 +1,7 @@
 """The processes that share one bus: one alone, or the ranks of an MPI job."""
 
 import os
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -35,6 +36,10 @@ class Ranks:
         """Each rank's item on rank 0, and nothing elsewhere."""
         return [item]
 
+    def _in_turn(self, item: Item) -> Iterator[Item]:
+        """As `gather`, but rank 0 gets one item at a time. Every rank must go through it."""
+        yield from self.gather(item)
+
     def add_up(self, array: NDArray[Any]) -> None:
         """Replace a contiguous array by its sum over the ranks."""
 
@@ -63,6 +68,14 @@ class MpiRanks(Ranks):
 
     def gather(self, item: Item) -> list[Item]:
         return self._large.gather(item) or []
+
+    def _in_turn(self, item: Item) -> Iterator[Item]:
+        if self.rank:
+            self._large.ssend(item, 0)
+            return
+        yield item
+        for rank in range(1, self.size):
+            yield self._large.recv(source=rank)
 
     def add_up(self, array: NDArray[Any]) -> None:
         self._world.Allreduce(self._mpi.IN_PLACE, array)

@@ -19,7 +19,8 @@ from ...protocol._arrays import Records
 from ...protocol._book import POSITIVE
 from ...scenarios import chance
 from ...scenarios.worlds.base import Contacts
-from ..engines.base import Engine, Mask, State
+from .._storage.spread import Saved, own_rows, spread_over
+from ..engines.base import Engine, Mask
 from .mailbox_pairs import PairAudit
 from .statistics import Auc
 
@@ -49,11 +50,13 @@ def _clues_by_party(engine: Engine) -> dict[str, tuple[str, ...]]:
 
 
 class Audit:
+    """What it keeps for each phone, it keeps for those of this rank's share."""
+
     def __init__(self, engine: Engine, seed: int) -> None:
-        self._engine, self._seed = engine, seed
+        self._engine, self._seed, self._share = engine, seed, engine._share
         self._aucs = {clue: Auc() for clue in _CLUES}
-        self._latest_contact = np.full(engine.people, -1, np.int32)
-        self._sent_yesterday = np.full(engine.people, -1, np.int64)
+        self._latest_contact = np.full(self._share.size, -1, np.int32)
+        self._sent_yesterday = np.full(self._share.size, -1, np.int64)
         self._cases = self._controls = np.zeros(0, np.int64)
         self._tokens: set[bytes] = set()
         self._old_tokens: set[bytes] = set()
@@ -62,9 +65,9 @@ class Audit:
         self._tallies: dict[str, NDArray[np.int64]] = {}
         if engine.delivery.has_server:
             setup, generator = engine.setup, chance.generator(seed, "audit of pairs")
-            self._pairs = PairAudit(engine.rules, setup.users, setup.relay, setup.ranks, generator)
+            self._pairs = PairAudit(engine.rules, setup.users, setup.relay, self._share, generator)
         if engine.delivery.has_server or engine.rules.cover_posts:
-            self._tallies = {clue: np.zeros(engine.people, np.int64) for clue in _TALLIES}
+            self._tallies = {clue: np.zeros(self._share.size, np.int64) for clue in _TALLIES}
             engine.on_posts = self._take_posts
 
     def tap(self, parcels: Parcels, meeting: bool) -> None:
@@ -82,8 +85,7 @@ class Audit:
             for group in (np.flatnonzero(on & positive), np.flatnonzero(on & ~positive))
         )
         for clue, tally in self._tallies.items():
-            sampled = tally[np.concatenate([self._cases, self._controls])].astype(np.float64)
-            self._engine.setup.ranks.add_up(sampled)
+            sampled = self._share.pick(tally, np.concatenate([self._cases, self._controls])) * 1.0
             self._aucs[clue].add(*np.split(sampled, [len(self._cases)]))
             tally[:] = 0
         if self._pairs:
@@ -91,27 +93,28 @@ class Audit:
         if len(self._cases):
             heard = []
             for victims in self._cases, self._controls:
-                known = victims[self._latest_contact[victims] >= 0]
-                scores = self._engine.suspicions(self._latest_contact[known], known)
+                curious = self._share.pick(self._latest_contact, victims)
+                scores = self._engine.suspicions(curious[curious >= 0], victims[curious >= 0])
                 heard.append(scores[~np.isnan(scores)])
             self._aucs["heard"].add(*heard)
 
     def end_day(self, contacts: Contacts, exchanged: bool) -> None:
-        """Once the meter holds every rank's traffic for the day."""
-        self._latest_contact[contacts.first], self._latest_contact[contacts.second] = (
-            contacts.second,
-            contacts.first,
-        )
+        """Once the meter holds the day's traffic. `contacts` include all those of this rank's phones."""
+        share = self._share
+        share.put(self._latest_contact, contacts.first, contacts.second)
+        share.put(self._latest_contact, contacts.second, contacts.first)
+        self._tokens = self._tokens.union(*share.ranks.everyone(self._tokens))
         self._token_counts += len(self._tokens), len(self._tokens & self._old_tokens)
         self._tokens, self._old_tokens = set(), self._tokens
         if not exchanged:
             return
         today = self._engine.meter.today
+        cases, controls = share.pick(today, self._cases), share.pick(today, self._controls)
         for clue, column in _COLUMNS.items():
-            self._aucs[clue].add(today[self._cases, column] * 1.0, today[self._controls, column] * 1.0)
+            self._aucs[clue].add(cases[:, column] * 1.0, controls[:, column] * 1.0)
         # Is a phone's volume more like its own of yesterday than like another phone's?
-        phones = self._controls[self._sent_yesterday[self._controls] >= 0]
-        now, before = np.log1p(today[phones, SEALED]), np.log1p(self._sent_yesterday[phones])
+        yesterday = share.pick(self._sent_yesterday, self._controls)
+        now, before = np.log1p(controls[yesterday >= 0, SEALED]), np.log1p(yesterday[yesterday >= 0])
         self._aucs["likeness"].add(-abs(now - before), -abs(now - np.roll(before, 1)))
         self._sent_yesterday = today[:, SEALED].copy()
 
@@ -129,23 +132,23 @@ class Audit:
         summary["identifiers"] = {"seen": seen, "repeated_next_day": repeated} if seen else None
         return summary
 
-    def save(self) -> State:
+    def save(self) -> dict[str, Saved]:
         return {
             "aucs": np.array([astuple(auc) for auc in self._aucs.values()]),
-            "latest_contact": self._latest_contact,
-            "sent_yesterday": self._sent_yesterday,
+            "latest_contact": spread_over(self._share.ranks, self._latest_contact),
+            "sent_yesterday": spread_over(self._share.ranks, self._sent_yesterday),
             "token_counts": self._token_counts,
-            **{f"pairs.{name}": part for name, part in (self._pairs.save() if self._pairs else {}).items()},
+            **(self._pairs.save() if self._pairs else {}),
         }
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         """What an older checkpoint lacks is measured from here on."""
         self._aucs |= {clue: Auc(*row) for clue, row in zip(_CLUES, state["aucs"].tolist(), strict=False)}
-        self._latest_contact, self._sent_yesterday = state["latest_contact"], state["sent_yesterday"]
+        self._latest_contact = own_rows(state, "latest_contact", self._share)
+        self._sent_yesterday = own_rows(state, "sent_yesterday", self._share)
         self._token_counts = state["token_counts"]
         if self._pairs and "pairs.days" in state:
-            own = {name.removeprefix("pairs."): state[name] for name in state if name.startswith("pairs.")}
-            self._pairs.restore(own, self._engine.setup.ranks.rank)
+            self._pairs.restore(state)
 
     def _take_posts(self, posts: Posts) -> None:
         """Here the truth is cut down to each party's view."""
@@ -153,19 +156,21 @@ class Audit:
         if self._pairs:
             relay = chance.generator(self._seed, "relay", self._engine.today)
             mail = posts.mail(relay if self._engine.setup.relay else None)
+            mail = self._share.hand_over(mail, mail.readers)
             self._tally_mail(mail)
             self._pairs.mailbox.take(mail)
 
     def _tally_uploads(self, uploads: Uploads) -> None:
         """Under a fixed schedule all that varies is how often an address comes up again."""
         if self._engine.rules.cover_posts:
-            np.add.at(self._tallies["addresses"], uploads.senders, 1)
+            np.add.at(self._tallies["addresses"], self._share.rows(uploads.senders), 1)
 
     def _tally_mail(self, mail: Mail) -> None:
-        np.add.at(self._tallies["fetched"], mail.readers, mail.repeats.astype(np.int64))
-        np.add.at(self._tallies["fetched_bytes"], mail.readers, mail.repeats.astype(np.int64) * mail.lengths)
+        readers, repeats = self._share.rows(mail.readers), mail.repeats.astype(np.int64)
+        np.add.at(self._tallies["fetched"], readers, repeats)
+        np.add.at(self._tallies["fetched_bytes"], readers, repeats * mail.lengths)
         if self._engine.rules.cover_posts:
-            np.add.at(self._tallies["fetched_addresses"], mail.readers, 1)
+            np.add.at(self._tallies["fetched_addresses"], readers, 1)
         if mail.senders is not None:
             own = mail.senders == mail.readers
-            np.add.at(self._tallies["decoys"], mail.readers[own], mail.repeats[own].astype(np.int64))
+            np.add.at(self._tallies["decoys"], readers[own], repeats[own])

@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 from riskmesh._jit import compiled
 
 from ...network._mailbox import Mail
+from ...network._share import Share
 from ...network.pairs import PairTable
-from ...network.ranks import Ranks
 from ...protocol._arrays import Floats, Integers
 from ...protocol._v2.proofs import PROOF_BYTES
 from ...protocol._versions import frame_lengths
 from ...protocol.rules import Rules
-from ..engines.base import Mask, State
+from .._storage.spread import Saved, own_rows, spread_over
+from ..engines.base import Mask
 from .pair_attacks import by_lengths, by_timing
 
 PRECISION = 0.9
@@ -34,24 +35,24 @@ _OTHER = 0xFFFFFFFF
 class Mailbox:
     """What the mailbox notes down, and its guesses at the links of the phones `targets`."""
 
-    def __init__(self, rules: Rules, targets: Mask, ranks: Ranks) -> None:
-        self._rules, self._targets, self._ranks = rules, targets, ranks
+    def __init__(self, rules: Rules, targets: Mask, share: Share) -> None:
+        self._rules, self._targets, self._share = rules, targets, share
         lengths = np.unique(frame_lengths(rules)[1:])
         self._steps = np.zeros(lengths[-1] + PROOF_BYTES + 2, np.intp)
         for extra in PROOF_BYTES * bool(rules.laboratory), 0:
             self._steps[lengths + extra] = np.arange(1, len(lengths) + 1)
-        self._today = np.zeros((len(targets), len(lengths) + 1), np.int32)
+        self._today = np.zeros((share.size, len(lengths) + 1), np.int32)
         self._seen_today: list[Integers] = []
         self.seen = np.zeros(0, np.int64)
         """The pairs that it has seen one post and the other fetch."""
         self.fetched: deque[NDArray[np.uint8]] = deque(maxlen=_REMEMBERED_DAYS)
-        """Behind a relay, and on rank 0 alone; see `pair_attacks`."""
+        """Behind a relay, by the share's phones; see `pair_attacks`."""
 
     def take(self, mail: Mail) -> None:
+        """What the share's phones fetch."""
         if mail.senders is None:
-            places = mail.readers * np.intp(self._today.shape[1]) + self._steps.take(
-                mail.lengths, mode="clip"
-            )
+            steps = self._steps.take(mail.lengths, mode="clip")
+            places = self._share.rows(mail.readers) * np.intp(self._today.shape[1]) + steps
             np.add.at(self._today.ravel(), places, mail.repeats.astype(np.int32))
             return
         for ones, others in (mail.senders, mail.readers), (mail.readers, mail.senders):
@@ -60,35 +61,34 @@ class Mailbox:
 
     def end_day(self, relay: bool) -> None:
         if relay:
-            self._ranks.add_up(self._today)
             self._today[:, 0] = 0
-            if not self._ranks.rank:
-                self.fetched.append(np.minimum(-(-self._today // self._rules.rounds), 255).astype(np.uint8))
+            self.fetched.append(np.minimum(-(-self._today // self._rules.rounds), 255).astype(np.uint8))
             self._today[:] = 0
         else:
-            parts, self._seen_today = self._ranks.everyone(self._seen_today), []
+            parts, self._seen_today = self._share.ranks.everyone(self._seen_today), []
             self.seen = np.unique(np.concatenate([self.seen, *(keys for part in parts for keys in part)]))
 
-    def scores(self, today: int, phones: Integers) -> Floats:
-        """[attack, target, one of `phones`], which include the targets."""
-        fetched, targets = (
-            np.array([day[phones] for day in self.fetched]),
-            np.flatnonzero(self._targets[phones]),
-        )
+    def scores(self, today: int, phones: Integers) -> Floats | None:
+        """[attack, target, one of `phones`], which are sorted and include the targets. On rank 0 alone."""
+        rows = self._share.rows(phones[self._share.holds(phones)])
+        if not (parts := self._share.ranks.gather(np.array([day[rows] for day in self.fetched]))):
+            return None
+        fetched, targets = np.concatenate(parts, axis=1), np.flatnonzero(self._targets[phones])
         days = today + np.arange(1 - len(fetched), 1)
         return np.array([by_lengths(fetched, targets, days, self._rules.window), by_timing(fetched, targets)])
 
 
 class PairAudit:
     def __init__(
-        self, rules: Rules, users: Mask, relay: bool, ranks: Ranks, generator: np.random.Generator
+        self, rules: Rules, users: Mask, relay: bool, share: Share, generator: np.random.Generator
     ) -> None:
         drawn = generator.permutation(np.flatnonzero(users))
         self._targets, self._crowd = np.sort(drawn[:_TARGETS]), np.sort(drawn[:_CROWD])
-        self._is_target = np.isin(np.arange(len(users)), self._targets)
+        self._share, self._is_target = share, np.zeros(len(users), bool)
+        self._is_target[self._targets] = True
         self._crowd_weight = len(drawn) / max(len(self._crowd), 1)
         self._relay, self._today, self._unasked_days = relay, -1, 0
-        self.mailbox = Mailbox(rules, self._is_target, ranks)
+        self.mailbox = Mailbox(rules, self._is_target, share)
         self._links = np.zeros(0, np.int64)
         """All that the targets have had."""
         self._link_scores = np.zeros((2, 0))
@@ -97,9 +97,9 @@ class PairAudit:
 
     def after_rounds(self, day: int, pairs: PairTable) -> None:
         self.mailbox.end_day(self._relay)
-        links = np.union1d(
-            self._links, _links_of(pairs.keys, pairs.last_met, day - pairs.window, self._is_target)
-        )
+        own = pairs._starting_in(self._share)
+        linked = _links_of(pairs.keys[own], pairs.last_met[own], day - pairs.window, self._is_target)
+        links = np.union1d(self._links, self._share.joined(linked))
         scores = np.full((2, len(links)), -np.inf, np.float32)
         scores[:, links.searchsorted(self._links)] = self._link_scores
         self._links, self._link_scores, self._today = links, scores, day
@@ -123,29 +123,34 @@ class PairAudit:
         ]
         return max(counts) / len(self._links)
 
-    def save(self) -> State:
+    def save(self) -> dict[str, Saved]:
         return {
-            "days": np.array([self._today, self._unasked_days]),
-            "links": self._links,
-            "link_scores": self._link_scores,
-            "crowd_scores": self._crowd_scores,
-            "seen": self.mailbox.seen,
-            **{f"fetched.{age}": day for age, day in enumerate(self.mailbox.fetched)},
+            "pairs.days": np.array([self._today, self._unasked_days]),
+            "pairs.links": self._links,
+            "pairs.link_scores": self._link_scores,
+            "pairs.crowd_scores": self._crowd_scores,
+            "pairs.seen": self.mailbox.seen,
+            **{
+                f"pairs.fetched.{age}": spread_over(self._share.ranks, day)
+                for age, day in enumerate(self.mailbox.fetched)
+            },
         }
 
-    def restore(self, state: Mapping[str, NDArray[Any]], rank: int) -> None:
-        self._today, self._unasked_days = state["days"].tolist()
-        self._links, self.mailbox.seen = state["links"], state["seen"]
-        self._link_scores, self._crowd_scores = state["link_scores"], state["crowd_scores"]
-        names = [f"fetched.{age}" for age in range(0 if rank else _REMEMBERED_DAYS)]
-        self.mailbox.fetched.extend(state[name] for name in names if name in state)
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        self._today, self._unasked_days = state["pairs.days"].tolist()
+        self._links, self.mailbox.seen = state["pairs.links"], state["pairs.seen"]
+        self._link_scores, self._crowd_scores = state["pairs.link_scores"], state["pairs.crowd_scores"]
+        names = [f"pairs.fetched.{age}" for age in range(_REMEMBERED_DAYS)]
+        self.mailbox.fetched.extend(own_rows(state, name, self._share) for name in names if name in state)
 
     def _asked(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """The scores so far, with those for the days that the mailbox now remembers."""
         if not (self._unasked_days and self.mailbox.fetched and len(self._links)):
             return self._link_scores, self._crowd_scores
         phones = np.union1d(self._crowd, self._links & _OTHER)
-        scores = np.clip(self.mailbox.scores(self._today, phones), -1e30, 1e30).astype(np.float32)
+        if (scores := self.mailbox.scores(self._today, phones)) is None:
+            return self._link_scores, self._crowd_scores
+        scores = np.clip(scores, -1e30, 1e30).astype(np.float32)
         rows, columns = (
             self._targets.searchsorted(self._links >> 32),
             phones.searchsorted(self._links & _OTHER),

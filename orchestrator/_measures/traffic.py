@@ -1,7 +1,7 @@
 """The meter's place in a run: setting it up, adding it up over ranks, saving it, and summing it up."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from ...network._all_layers import COMMON_EVENTS, OWN_EVENTS
 from ...network._deliveries import DELIVERIES
-from ...network.meter import COLUMNS, FATES, Counts, Meter
+from ...network.meter import COLUMNS, FATES, Meter
 from ...network.pairs import PairTable
 from ...network.ranks import Ranks
+from ...protocol._arrays import Floats
 from ...protocol._versions import VERSIONS
 from ...scenarios.schema import Scenario
 from .._simulation.deployment import version_of
-from ..engines.base import Mask, State
+from .._storage.spread import Saved, chunks, own_rows, rows_at, rows_where, spread_over
+from ..engines.base import Mask
 from .statistics import spread
 
 BYTE_COLUMNS = ("payload", "sealed", "on_air", "handshake")
@@ -37,7 +39,7 @@ class _EarlyMeter(Meter):
         super().start_day(day)
 
 
-def new_meter(scenario: Scenario, people: int, window: int) -> Meter:
+def new_meter(scenario: Scenario, people: int, window: int, _ranks: Ranks | None = None) -> Meter:
     """It counts the days on which the protocol runs with a full window, or else all on which it runs, or
     else all.
     """
@@ -52,6 +54,7 @@ def new_meter(scenario: Scenario, people: int, window: int) -> Meter:
         scenario.network.packet_bytes,
         first_day,
         version_of(scenario) > 1,
+        _ranks,
     )
     meter.has_server = DELIVERIES[scenario.network.delivery].has_server
     if isinstance(meter, _EarlyMeter):
@@ -73,11 +76,14 @@ def collect(meter: Meter, ranks: Ranks) -> None:
             meter.events[name] = count
 
 
-def save(meter: Meter, ranks: Ranks) -> State:
+def save(meter: Meter, ranks: Ranks) -> dict[str, Saved]:
     collect(meter, ranks)
+    share, own = meter._share, meter.pairs._starting_in(meter._share)
     return {
-        **{name: getattr(meter.pairs, name) for name in _PAIR_TABLE},
-        **{name: getattr(meter, name) for name in ("by_phone", "by_pair", "pair_days")},
+        **{name: spread_over(share.ranks, getattr(meter.pairs, name)[own]) for name in _PAIR_TABLE},
+        "by_phone": spread_over(share.ranks, meter.by_phone),
+        "by_pair": meter.by_pair,
+        "pair_days": meter.pair_days,
         "fates": np.array([meter.fates[fate] for fate in FATES]),
         "days": np.array([meter.days, meter.all_pair_days]),
         "events": np.array(
@@ -87,9 +93,9 @@ def save(meter: Meter, ranks: Ranks) -> State:
 
 
 def restore(meter: Meter, ranks: Ranks, state: Mapping[str, NDArray[Any]]) -> None:
-    for owner, names in (meter.pairs, _PAIR_TABLE), (meter, ("by_phone", "by_pair", "pair_days")):
-        for name in names:
-            setattr(owner, name, state[name].copy())
+    _restore_pairs(meter, state)
+    meter.by_phone = own_rows(state, "by_phone", meter._share)
+    meter.by_pair, meter.pair_days = state["by_pair"].copy(), state["pair_days"].copy()
     meter.pairs.row_count = len(meter.by_pair)
     meter.days, meter.all_pair_days = state["days"].tolist()
     events = dict(zip(_EVENTS, state.get("events", np.zeros(0)).tolist(), strict=False))
@@ -99,6 +105,28 @@ def restore(meter: Meter, ranks: Ranks, state: Mapping[str, NDArray[Any]]) -> No
         meter.by_pair[:] = 0
     else:
         meter.fates = Counter(dict(zip(FATES, state["fates"].tolist(), strict=True)))
+
+
+def _restore_pairs(meter: Meter, state: Mapping[str, NDArray[Any]]) -> None:
+    share, pairs = meter._share, meter.pairs
+
+    def kept(keys: NDArray[np.int64]) -> Mask:
+        first, second = keys >> 32, keys & 0xFFFFFFFF
+        return share.holds(first) | share.holds(second) | (first % pairs.stride == 0)
+
+    rows = None if share.is_whole else rows_where(map(kept, chunks(state, "keys")))
+    for name in _PAIR_TABLE:
+        setattr(pairs, name, state[name].copy() if rows is None else rows_at(state, name, rows))
+
+
+def phone_tables(meter: Meter, users: Mask) -> Iterator[dict[str, NDArray[np.integer]]]:
+    """Totals over the metered days: on rank 0, a table for each rank. Every rank must go through it."""
+    share = meter._share
+    rows = np.flatnonzero(users[share.own])
+    sent = dict(zip(COLUMNS, meter.by_phone[rows].T, strict=True))
+    return share.ranks._in_turn(
+        {"person": share.start + rows, "days": np.full(len(rows), meter.days), **sent}
+    )
 
 
 def pair_table(meter: Meter) -> dict[str, NDArray[np.integer]]:
@@ -112,8 +140,8 @@ def pair_table(meter: Meter) -> dict[str, NDArray[np.integer]]:
 
 
 def summary(meter: Meter, users: Mask, window: int) -> dict[str, Any]:
-    totals, phone_days = meter.by_phone.sum(axis=0), meter.days * int(users.sum())
-    linked = meter.pair_days > 0
+    totals, phone_days = meter._totals(), meter.days * int(users.sum())
+    share, linked = meter._share, meter.pair_days > 0
 
     silent = not window or not users.any()  # with no phones, nothing is sent: that is known
 
@@ -132,9 +160,15 @@ def summary(meter: Meter, users: Mask, window: int) -> dict[str, Any]:
             for name, value in sums.items()
         }
 
-    def spreads(counts: Counts, chosen: Mask, days: Any, skip: str = "") -> dict[str, Any]:
+    def of_phones(column: int) -> Floats:
+        return share.joined(meter.by_phone[users[share.own], column]) / max(meter.days, 1)
+
+    def of_pairs(column: int) -> Floats:
+        return meter.by_pair[linked, column] / meter.pair_days[linked]
+
+    def spreads(daily: Callable[[int], Floats], skip: str = "") -> dict[str, Any]:
         return {
-            name: spread(np.zeros(1) if silent else counts[chosen, column] / days)
+            name: spread(np.zeros(1) if silent else daily(column))
             for column, name in enumerate(COLUMNS)
             if name != skip
         }
@@ -154,7 +188,7 @@ def summary(meter: Meter, users: Mask, window: int) -> dict[str, Any]:
             }
             if layers and phone_days
             else None,
-            "per_phone_day": spreads(meter.by_phone, users, max(meter.days, 1)),
-            "per_pair_day": spreads(meter.by_pair, linked, meter.pair_days[linked], skip="polling"),
+            "per_phone_day": spreads(of_phones),
+            "per_pair_day": spreads(of_pairs, skip="polling"),
         },
     }

@@ -10,11 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...network.meter import COLUMNS
 from ...network.ranks import Ranks
 from ...scenarios.loading import load_scenario
 from ...scenarios.schema import Scenario
-from .._measures import traffic
 from .._simulation.day_loop import Simulation
 from .._storage import checkpoint, claims, exports, files, inputs, locks, results
 from .._storage.record import Folder, GrowingTable
@@ -96,12 +94,15 @@ def _run(scenario: Scenario, options: RunOptions, planned: inputs.Sources | None
         )
         if claim:
             _write(claim.folder, run, simulation, options.report)
+        elif out:
+            exports.write_tables(out, simulation)
     return run
 
 
 def _prepare(scenario: Scenario, options: RunOptions) -> Simulation:
     check_engine(scenario, options.external, options.ranks.size)
-    check_memory(scenario, options.ranks.size)
+    # The ranks build the world together, so none may start if one has no room.
+    agreed(options.ranks, lambda: check_memory(scenario, options.ranks.size))
     return (options._stand_in or Simulation)(scenario, options.ranks, external=options.external)
 
 
@@ -164,8 +165,8 @@ async def _simulate(
                     claim.begin()
                     begun = True
                 daily.write(simulation.daily)
-                if output.tables:
-                    exports.write_day(out, simulation, day, replacing)
+            if output.tables:
+                exports.write_day(out, simulation, day, replacing)
             stop, save = np.any(ranks.everyone((interrupted(), time.monotonic() >= due)), axis=0)
             if (stop or save) and not (simulation.finished or options._stand_in):
                 began = time.monotonic()
@@ -180,16 +181,7 @@ async def _simulate(
 
 def _write(folder: Folder, run: Run, simulation: Simulation, report: bool) -> None:
     out, replacing = folder.path, folder.replacing
-    meter, ids, users = simulation.meter, simulation.world.ids, np.flatnonzero(simulation.sensing.users)
-    users = users if simulation.rules else users[:0]
-    files.write_columns(out / "pairs.csv", traffic.pair_table(meter), ids, replacing)
-    sent = dict(zip(COLUMNS, meter.by_phone[users].T, strict=True))
-    files.write_columns(
-        out / "phones.csv", {"person": users, "days": np.full(len(users), meter.days), **sent}, ids, replacing
-    )
-    if simulation.scenario.output.tables:
-        exports.join_days(out, len(simulation.daily), replacing)
-        exports.write_history(out, simulation, replacing)
+    exports.write_tables(out, simulation, replacing)
     if report:
         from ..report.pages import write_report
 

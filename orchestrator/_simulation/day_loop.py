@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...network._share import Share
 from ...network.faults import Faults
 from ...network.meter import COLUMNS
 from ...network.ranks import Ranks
+from ...protocol._arrays import Floats
 from ...protocol._book import POSITIVE
 from ...scenarios.schema import Scenario
 from ...scenarios.worlds.base import INFECTED, Contacts, World
@@ -22,7 +24,8 @@ from .._measures import traffic
 from .._measures.audit import Audit
 from .._measures.statistics import Auc, spread
 from .._storage.results import FORMAT
-from ..engines.base import Assessments, Engine, Piece, Setup
+from .._storage.spread import Spread
+from ..engines.base import Assessments, Engine, Mask, Piece, Setup
 from ..engines.choice import open_engine
 from ..engines.phones import PhonesEngine
 from .deployment import rules_of, version_of, with_version
@@ -42,8 +45,10 @@ class Day(NamedTuple):
     row: dict[str, Any]
     """Its line of daily.csv."""
     contacts: Contacts
+    """Over MPI, at least those of this rank's people."""
     decisions: Decisions
     readings: Assessments | None
+    """Over MPI, of this rank's people alone."""
 
 
 class Simulation:
@@ -55,22 +60,12 @@ class Simulation:
         external: Sequence[str] = (),
     ) -> None:
         """The protocol version is the newest that the program `external` speaks too."""
-        self.ranks, self.world = ranks or Ranks(), world or build_world(scenario)
-        people = self.world.people
-        self._unsettled = None if external or scenario.protocol.version != "auto" else scenario
-        scenario = with_version(scenario, self.world.disease, people, external)
-        self.scenario = scenario.model_copy(
-            update={"world": scenario.world.model_copy(update={"people": people})}
-        )
+        self.ranks = ranks or Ranks()
+        self.world = world or build_world(scenario, self.ranks)
+        self._share, self._window = Share(self.ranks, self.world.people), window_of(scenario)
         self.authority, self.sensing = Authority(scenario, self.world), Sensing(scenario, self.world)
-        self.history, self.findings = History(scenario, self.world), Findings(people)
-        self.rules, self._window = (
-            rules_of(scenario, self.world.disease, people, version_of(scenario)),
-            window_of(scenario),
-        )
-        self.meter = traffic.new_meter(scenario, people, self._window)
-        self._advice_only = bool(self.rules and self.rules.thresholds)
-        """Such phones keep their residuals and contradictions to themselves."""
+        self.history, self.findings = History(scenario, self.world, self._share), Findings(self.world.people)
+        self._deploy(scenario, external)
         self.engine: Engine | None = None
         self._audit: Audit | None = None
         self.daily: list[dict[str, Any]] = []
@@ -81,13 +76,26 @@ class Simulation:
         self._first_infected = int(np.count_nonzero(self.world.states() == INFECTED))
         self.engine_seconds = 0.0
 
+    def _deploy(self, scenario: Scenario, external: Sequence[str]) -> None:
+        """Settle the protocol version, and make all that depends on it."""
+        people = self.world.people
+        self._unsettled = None if external or scenario.protocol.version != "auto" else scenario
+        scenario = with_version(scenario, self.world.disease, people, external)
+        self.scenario = scenario.model_copy(
+            update={"world": scenario.world.model_copy(update={"people": people})}
+        )
+        self.rules = rules_of(scenario, self.world.disease, people, version_of(scenario))
+        self.meter = traffic.new_meter(scenario, people, self._window, self.ranks)
+        self._advice_only = bool(self.rules and self.rules.thresholds)
+        """Such phones keep their residuals and contradictions to themselves."""
+
     @asynccontextmanager
     async def running(self, external: Sequence[str] = ()) -> AsyncIterator[None]:
         if self.rules is None:
             yield
             return
         if self._unsettled and external and not self.daily:  # built before the program was named
-            self.__init__(self._unsettled, self.ranks, self.world, external)
+            self._deploy(self._unsettled, external)
         network = self.scenario.network.model_dump(include=set(Faults.__dataclass_fields__))
         faults = Faults(seed=self.scenario.seed, **network)
         setup = Setup(
@@ -117,11 +125,12 @@ class Simulation:
         if engine and audit:
             off, clock = self.sensing.off(day), time.process_time()
             await engine.morning(day, self.authority.for_phones, off, started)
-            readings = await engine.assess() if started else None
+            readings = await engine._assess_share() if started else None
             self.engine_seconds += time.process_time() - clock
             if readings:
                 audit.after_rounds(day, self.authority.for_phones, off)
-                scores, auc = readings.score, self._mark(day, readings, states)
+                scores = self._share.joined(readings.score)
+                auc = self._mark(day, readings, scores, states)
                 if self._advice_only:
                     self.findings.advised(day, scores, ~self.authority.settled, states)
         elif started:
@@ -138,7 +147,6 @@ class Simulation:
             clock = time.process_time()
             await engine.meet(noticed, strengths)
             self.engine_seconds += time.process_time() - clock
-            self.ranks.add_up(self.meter.today)
             self.meter.end_day()
             audit.end_day(noticed, started)
         self.daily.append(self._row(day, decisions, readings, auc) | growth)
@@ -191,8 +199,14 @@ class Simulation:
             "digest": self._digest.hex(),
         }
 
-    def save(self) -> Iterator[Piece]:
+    def save(self) -> Iterator[tuple[str, NDArray[Any]]]:
         """Between days. Every rank must go through it; only rank 0's pieces are whole."""
+        return (
+            (name, piece.whole() if isinstance(piece, Spread) else piece) for name, piece in self._pieces()
+        )
+
+    def _pieces(self) -> Iterator[Piece]:
+        """`save`, with the arrays that lie on all the ranks left there."""
         own = {
             "daily": np.frombuffer(json.dumps(self.daily).encode(), np.uint8),
             "digest": np.frombuffer(self._digest, np.uint8),
@@ -240,20 +254,30 @@ class Simulation:
         data = b"".join(array.tobytes() for array in arrays)
         self._digest = hashlib.sha256(self._digest + data).digest()
 
-    def _mark(self, day: int, readings: Assessments, states: NDArray[np.uint8]) -> float | None:
-        """Hold the scores against the truth, among the phone users who could be chosen for a test."""
+    def _mark(
+        self, day: int, readings: Assessments, scores: Floats, states: NDArray[np.uint8]
+    ) -> float | None:
+        """Hold everybody's scores against the truth, among the phone users who could be chosen for a test."""
         marked = self.authority.candidates(day) & self.sensing.users
-        infected, scores, risks = states[marked] == INFECTED, readings.score[marked], readings.risk[marked]
+        infected = states == INFECTED
         if self.rules and self.rules.inference.gives_chance and not self.rules.thresholds:
-            bins = np.searchsorted(CALIBRATION_EDGES, risks)
-            for row, weights in enumerate((None, risks, infected)):
-                self._calibration[row] += np.bincount(bins, weights, len(CALIBRATION_EDGES) + 1)
-        return Auc().add(scores[infected], scores[~infected]).value
+            self._calibrate(self._share.joined(readings.risk)[marked], infected[marked])
+        return Auc().add(scores[marked & infected], scores[marked & ~infected]).value
+
+    def _calibrate(self, risks: Floats, infected: Mask) -> None:
+        bins = np.searchsorted(CALIBRATION_EDGES, risks)
+        for row, weights in enumerate((None, risks, infected)):
+            self._calibration[row] += np.bincount(bins, weights, len(CALIBRATION_EDGES) + 1)
+
+    def _sum(self, own: Floats) -> float:
+        """Of everybody's values. A sum of the ranks' sums would round differently."""
+        return float(self._share.joined(own).sum())
 
     def _row(
         self, day: int, decisions: Decisions, readings: Assessments | None, auc: float | None
     ) -> dict[str, Any]:
-        positive, sent = decisions.tests["outcome"] == POSITIVE, np.einsum("pc->c", self.meter.today)
+        positive = decisions.tests["outcome"] == POSITIVE
+        sent = self._share.total(np.einsum("pc->c", self.meter.today))
         return {
             "day": day,
             **dict(zip("SIR", np.bincount(self.world.states(), minlength=3).tolist(), strict=True)),
@@ -264,11 +288,11 @@ class Simulation:
             "quarantined": int(np.count_nonzero(decisions.restrictions == CONFINED)),
             "reduced": int(np.count_nonzero(decisions.restrictions == REDUCED)),
             "auc": auc,
-            "residual": float(readings.residual.sum() / max(readings.risk.sum(), 1e-300))
+            "residual": self._sum(readings.residual) / max(self._sum(readings.risk), 1e-300)
             if readings and not self._advice_only
             else None,
             "contradictions": None
             if self._advice_only
-            else int(readings.contradicted.sum() if readings else 0),
+            else int(self._share.total(readings.contradicted.sum()).item() if readings else 0),
             **dict(zip(COLUMNS, sent.tolist(), strict=True)),
         }

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...network._share import Share
+from ...network.ranks import Ranks
 from ...protocol._arrays import Floats
 from ...scenarios import chance
 from ...scenarios.schema import Scenario
@@ -12,31 +14,33 @@ from ...scenarios.worlds.base import INFECTED, NOBODY, REMOVED, SUSCEPTIBLE, Con
 
 
 class History:
-    """Days are NaN for what has not happened."""
+    """Days are NaN for what has not happened. `infected` is of everybody, and the rest of `share`."""
 
-    def __init__(self, scenario: Scenario, world: World) -> None:
-        self._scenario, self._world = scenario, world
-        self.infected, self.symptoms, self.removed = np.full((3, world.people), np.nan, np.float32)
-        """The day of the contact; the morning of the report, heeded or not; the first morning removed."""
-        self.sources = np.full(world.people, NOBODY, np.int32)
+    def __init__(self, scenario: Scenario, world: World, share: Share | None = None) -> None:
+        self._scenario, self._world, self.share = scenario, world, share or Share(Ranks(), world.people)
+        self.infected = np.full(world.people, np.nan, np.float32)
+        """The day of the contact."""
+        self.symptoms, self.removed = np.full((2, self.share.size), np.nan, np.float32)
+        """The morning of the report, heeded or not; the first morning removed."""
+        self.sources = np.full(self.share.size, NOBODY, np.int32)
         self.infected[world.states() == INFECTED] = -1
         self._cases = [int(np.count_nonzero(self.infected == -1))]
         """By day, from day -1."""
 
     def step(self, day: int, activity: Floats) -> tuple[Contacts, dict[str, Any]]:
         """Returns the day's contacts, and its columns of daily.csv."""
-        world = self._world
+        world, share = self._world, self.share
         before = world.states().copy()
-        self.symptoms[world.reporting(day)] = day
+        share.put(self.symptoms, np.asarray(world.reporting(day), np.intp), day)
         contacts = world.step(day, activity)
         caught = np.flatnonzero((before == SUSCEPTIBLE) & (world.states() != SUSCEPTIBLE))
         if isinstance(world.infectors, np.ndarray):
-            self.sources[caught] = world.infectors[caught]
+            share.put(self.sources, caught, world.infectors[caught])
         else:
             self._draw_sources(day, contacts, before, caught)
         imported = self._import(day)
         self.infected[caught] = self.infected[imported] = day
-        self.removed[(before != REMOVED) & (world.states() == REMOVED)] = day + 1
+        self.removed[(before[share.own] != REMOVED) & (world.states()[share.own] == REMOVED)] = day + 1
         reproduction = self._reproduction(len(caught)) if (before == INFECTED).any() else None
         self._cases.append(len(caught) + len(imported))
         return contacts, {"new_infections": self._cases[-1], "r_effective": reproduction}
@@ -75,7 +79,7 @@ class History:
         )
         order = order[np.isin(target[order], caught)]
         people, first = np.unique(target[order], return_index=True)
-        self.sources[people] = source[order[first]]
+        self.share.put(self.sources, people, source[order[first]])
 
 
 def _at(table: Floats, days: NDArray[np.integer]) -> Floats:

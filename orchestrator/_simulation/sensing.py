@@ -16,7 +16,7 @@ _STRONGEST = 1e6
 
 class Sensing:
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._seed, self._network, self._everyone = scenario.seed, scenario.network, np.arange(world.people)
+        self._seed, self._network, everyone = scenario.seed, scenario.network, np.arange(world.people)
         adoption = np.full(world.people, scenario.policy.adoption)
         if by_age := scenario.policy.adoption_by_age:
             if world.decades is None:
@@ -24,15 +24,14 @@ class Sensing:
                     f"policy.adoption_by_age needs ages, which the {scenario.world.kind} world has not"
                 )
             adoption *= np.array(by_age)[world.decades]
-        self.users = chance.uniform(self._seed, "adoption", 0, self._everyone) < adoption
-        self.liars = self.users & (
-            chance.uniform(self._seed, "liars", 0, self._everyone) < self._network.liars
-        )
+        self.users = chance.uniform(self._seed, "adoption", 0, everyone) < adoption
+        self.liars = self.users & (chance.uniform(self._seed, "liars", 0, everyone) < self._network.liars)
 
     def off(self, day: int) -> Mask:
         if not self._network.switched_off:
-            return np.zeros(len(self._everyone), bool)
-        return chance.uniform(self._seed, "switched off", day, self._everyone) < self._network.switched_off
+            return np.zeros(len(self.users), bool)
+        everyone = np.arange(len(self.users))
+        return chance.uniform(self._seed, "switched off", day, everyone) < self._network.switched_off
 
     def noticed(self, day: int, contacts: Contacts) -> tuple[Contacts, Floats]:
         """The contacts that phones record, and the strength that each side measures."""

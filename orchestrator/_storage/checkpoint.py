@@ -1,5 +1,6 @@
 """A run's state between two days, as a numpy archive that holds no pickle."""
 
+import math
 import zipfile
 import zlib
 from collections import deque
@@ -7,33 +8,55 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
+from numpy.lib import format as npy
+from numpy.lib.npyio import NpzFile
 from numpy.typing import NDArray
 
 from ...device.state import DamagedSave
 from ...scenarios.errors import InputError
 from .._simulation.day_loop import Simulation
 from .files import _Replacing, replacing
+from .spread import Saved, Spread
 
 FORMAT = 1
+_CHUNK_BYTES = 2**23
 
 
 class _Part(Mapping[str, NDArray[Any]]):
     """The pieces under one prefix, each read when it is asked for."""
 
-    def __init__(self, archive: Mapping[str, NDArray[Any]], prefix: str) -> None:
+    def __init__(self, archive: NpzFile, prefix: str) -> None:
         self._archive, self._prefix = archive, f"{prefix}/"
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self._archive[self._prefix + name]
+
+    def __contains__(self, name: object) -> bool:
+        return f"{self._prefix}{name}" in self._archive.files
 
     def __iter__(self) -> Iterator[str]:
         return (name.removeprefix(self._prefix) for name in self._archive if name.startswith(self._prefix))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
+
+    def chunks(self, name: str) -> Iterator[NDArray[Any]]:
+        """See `spread.chunks`."""
+        assert self._archive.zip
+        with self._archive.zip.open(f"{self._prefix}{name}.npy") as member:
+            npy.read_magic(member)
+            (rows, *shape), by_columns, dtype = npy.read_array_header_1_0(member)
+            if by_columns or not rows:
+                yield self[name]
+                return
+            row_bytes = math.prod(shape) * dtype.itemsize
+            step = max(_CHUNK_BYTES // row_bytes, 1)
+            for start in range(0, rows, step):
+                count = min(step, rows - start)
+                yield np.frombuffer(member.read(count * row_bytes), dtype).reshape(count, *shape)
 
 
 def write(
@@ -45,15 +68,27 @@ def write(
 ) -> None:
     """Every rank calls this, and rank 0 writes each piece as it comes."""
     head = {"format": np.array(FORMAT), "cost": np.array([cpu_seconds, peak_memory])}
-    pieces = chain(head.items(), simulation.save())
+    pieces = chain(head.items(), simulation._pieces())
     if simulation.ranks.rank:
-        deque(pieces, maxlen=0)
+        for _, values in pieces:
+            if isinstance(values, Spread):
+                deque(values.parts(), maxlen=0)
         return
     path.parent.mkdir(exist_ok=True)
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, values in pieces:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, values, allow_pickle=False)
+                _write_array(member, values)
+
+
+def _write_array(file: IO[bytes], values: Saved) -> None:
+    if not isinstance(values, Spread):
+        np.save(file, values, allow_pickle=False)
+        return
+    header = {"descr": npy.dtype_to_descr(values.dtype), "fortran_order": False, "shape": values.shape}
+    npy.write_array_header_1_0(file, header)
+    for part in values.parts():
+        file.write(part.tobytes())
 
 
 def restore(path: Path, simulation: Simulation) -> tuple[float, int]:

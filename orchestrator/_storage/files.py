@@ -100,9 +100,21 @@ def write_columns(
     ids: Sequence[str] | None,
     replacing: _Replacing = replacing,
 ) -> None:
+    _write_parts(path, [columns], ids, replacing)
+
+
+def _write_parts(
+    path: Path,
+    parts: Iterable[Mapping[str, NDArray[Any]]],
+    ids: Sequence[str] | None,
+    replacing: _Replacing = replacing,
+) -> None:
+    """A table that comes some rows at a time, under the first part's titles."""
     with replacing(path) as file:
-        file.write(csv_bytes([columns]))
-        file.writelines(column_chunks(columns, ids))
+        for number, columns in enumerate(parts):
+            if not number:
+                file.write(csv_bytes([columns]))
+            file.writelines(column_chunks(columns, ids))
 
 
 def slug(text: str) -> str:

@@ -20,10 +20,11 @@ from ...protocol._book import POSITIVE
 from ...protocol._versions import channels_of
 from ...protocol.rules import Rules
 from ...scenarios.worlds.base import Contacts
+from .._storage.spread import Saved
 
 Mask = NDArray[np.bool_]
 State = dict[str, NDArray[Any]]
-Piece = tuple[str, NDArray[Any]]
+Piece = tuple[str, Saved]
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ class Engine(ABC):
     def __init__(self, setup: Setup) -> None:
         self.setup, self.rules, self.meter = setup, setup.rules, setup.meter
         self.people, self.today = len(setup.users), -1
+        self._share = setup.meter._share
         self.delivery = DELIVERIES[self.rules.delivery]
         self.on_posts: Callable[[Posts], None] | None = None
         """Is told, after the day's rounds, of all that this rank's phones have sent."""
@@ -92,7 +94,7 @@ class Engine(ABC):
             await self.exchange(rounds)
         proofs = len(self.positives_to_prove(results))
         self.meter.note(proofs=proofs, signed=proofs * self.rules.proof_links)
-        self.delivery.count_upkeep(self.meter, addresses * ~off, len(rounds))
+        self.delivery.count_upkeep(self.meter, addresses * ~off[self._share.own], len(rounds))
 
     def positives_to_prove(self, results: Records) -> list[tuple[int, int]]:
         """(person, day of the test), for those whom the laboratory will vouch for."""
@@ -113,20 +115,27 @@ class Engine(ABC):
     @abstractmethod
     async def assess(self) -> Assessments: ...
 
+    async def _assess_share(self) -> Assessments:
+        """`assess`, with rows for this rank's share alone."""
+        return await self.assess()
+
     @abstractmethod
     async def marginals(self) -> Floats:
         """BP and FN: [person, day of the window or today, state]."""
 
     @abstractmethod
     async def meet(self, contacts: Contacts, strengths: Floats) -> None:
-        """`strengths[k]` holds contact k's strength as its first and its second phone measure it."""
+        """`strengths[k]` holds contact k's strength as its first and its second phone measure it.
+
+        Contacts with none of this rank's phones may be left out.
+        """
 
     @abstractmethod
     def suspicions(self, curious: NDArray[np.integer], victims: NDArray[np.integer]) -> Floats:
         """What each curious phone heard from its victim about their last day together; NaN if unknown."""
 
     @abstractmethod
-    def save(self) -> State:
+    def save(self) -> Mapping[str, Saved]:
         """Between days. Only rank 0's answer is whole."""
 
     def save_in_pieces(self) -> Iterator[Piece]:

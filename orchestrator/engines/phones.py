@@ -16,12 +16,13 @@ from ...device.agent import Agent, Barrier
 from ...device.phone import Phone, Result
 from ...network._mailbox import PostLog
 from ...network.bus import HELD, Bus, Port
-from ...network.pairs import encounters
+from ...network.pairs import _encounters_of
 from ...network.parcels import Parcels
 from ...protocol._arrays import Floats, Records
 from ...scenarios import chance
 from ...scenarios.worlds.base import Contacts
 from .._simulation.laboratory import Laboratory
+from .._storage.spread import Saved, chunks, rows_at, rows_where, spread_over, stretches_at
 from .base import Assessments, Engine, Mask, Piece, Setup, State, first_initiates
 from .hosts import Host
 
@@ -52,8 +53,8 @@ class PhonesEngine(Engine):
             for person in (start + np.flatnonzero(setup.users[start:end])).tolist()
         }
         self._on, self._laboratory = list(self.agents), Laboratory(setup.faults.seed)
-        ahead = chance.uniform(setup.faults.seed, "clock skew", 0, np.arange(self.people)) < setup.clock_skew
-        self.ahead: list[int] = ahead.astype(int).tolist()
+        luck = chance.uniform(setup.faults.seed, "clock skew", 0, np.array(self._on, np.int64))
+        self.ahead = dict(zip(self._on, (luck < setup.clock_skew).astype(int).tolist(), strict=True))
         """The days by which each phone's clock is fast."""
         self._flash: dict[int, bytes] = {}
         """With restarts, each phone's last save."""
@@ -99,11 +100,13 @@ class PhonesEngine(Engine):
             await self._run([(person, Agent.prove, day, self._laboratory.sign)] * (person in self.agents))
 
     async def exchange(self, rounds: range) -> None:
-        agents, log = self.agents, PostLog()
+        agents, first, log = self.agents, self._share.start, PostLog()
         for number in rounds:
             mail = self.bus.inboxes.waiting().tolist()
             await self._run(
-                (person, Agent.round, number) for person in self._on if mail[person] or agents[person].awake
+                (person, Agent.round, number)
+                for person in self._on
+                if mail[person - first] or agents[person].awake
             )
             self.meter.note(uploads=len(self.bus.outbox))
             self.bus.carry(log if self.on_posts else None)
@@ -113,18 +116,25 @@ class PhonesEngine(Engine):
     async def assess(self) -> Assessments:
         return Assessments(*(await self._ask(Agent.assess, (len(Assessments._fields),))).T)
 
+    async def _assess_share(self) -> Assessments:
+        return Assessments(*(await self._ask_share(Agent.assess, (len(Assessments._fields),))).T)
+
     async def marginals(self) -> Floats:
         return await self._ask(Agent.marginals, (self.rules.span(self.today) + 1, 3))
 
     async def meet(self, contacts: Contacts, strengths: Floats) -> None:
+        share, first = self._share, self._share.start
+        if not share.is_whole:
+            own = share.holds(contacts.first) | share.holds(contacts.second)
+            contacts, strengths = contacts.where(own), strengths[own]
         self.meter.meet(self.today, contacts.first, contacts.second)
-        meetings = encounters(self.people, contacts.first, contacts.second)
+        meetings = _encounters_of(share, contacts.first, contacts.second)
         measured, starts = strengths.ravel()[meetings.contact], meetings.starts.tolist()
-        present = [person for person in self._on if starts[person] < starts[person + 1]]
+        present = [person for person in self._on if starts[person - first] < starts[person - first + 1]]
         initiates = first_initiates(contacts, self.today)[meetings.contact >> 1] != meetings.contact % 2
 
         def opening(person: int) -> tuple[Any, ...]:
-            own = slice(starts[person], starts[person + 1])
+            own = slice(starts[person - first], starts[person - first + 1])
             job = (person, Agent.meet, measured[own].tolist())
             if self.rules.version == 1:
                 return job
@@ -134,9 +144,8 @@ class PhonesEngine(Engine):
         for _ in range(_MEETING_TURNS):
             if not self.bus.carry_near(meetings):
                 break
-            await self._run(
-                (person, Agent.converse) for person in np.flatnonzero(self.bus.inboxes.waiting()).tolist()
-            )
+            spoken_to = first + np.flatnonzero(self.bus.inboxes.waiting())
+            await self._run((person, Agent.converse) for person in spoken_to.tolist())
         self.bus.outbox.clear()
         await self._run((person, Agent.part) for person in present)
 
@@ -161,10 +170,10 @@ class PhonesEngine(Engine):
         sizes = [len(self._save(person)) for person in self.agents if person % step == 0]
         return [size for part in self.setup.ranks.everyone(sizes) for size in part]
 
-    def save(self) -> State:
-        state: State = {"tick": np.array(self.bus.tick)}
+    def save(self) -> dict[str, Saved]:
+        state: dict[str, Saved] = {"tick": np.array(self.bus.tick)}
         for name, held in (self.bus.held | {"stored": self.bus.stored}).items():
-            state |= self._gathered(name, held)
+            state |= self._spread(name, held)
         return state
 
     def save_in_pieces(self) -> Iterator[Piece]:
@@ -188,9 +197,9 @@ class PhonesEngine(Engine):
             return whole.where(here[whole.receivers]).packed()
 
         self.today, self.bus.tick = day, int(state["tick"])
-        self.bus.held = {name: local(name) for name in HELD}
+        self.bus.held = {name: self._own_frames(state, name, here) for name in HELD}
         if self.rules.keeps_mail:
-            self.bus.stored = local("stored")
+            self.bus.stored = self._own_frames(state, "stored", here)
         for block in range(int(state["blocks"])):
             self._flash |= _as_saves(local(f"flash.{block}"))
             for person, data in _as_saves(local(f"phones.{block}")).items():
@@ -198,6 +207,22 @@ class PhonesEngine(Engine):
                 agent.phone = self._host_of(person).restore(
                     agent.phone, data, day + 1 + self.ahead[person], -1
                 )
+
+    def _spread(self, name: str, own: Parcels) -> dict[str, Saved]:
+        """The frames in flight on all ranks may be too many for one to gather."""
+        ranks, own = self.setup.ranks, own.packed()
+        earlier = sum(ranks.everyone(len(own.data))[: ranks.rank])
+        columns = own._replace(starts=own.starts + earlier)._asdict()
+        return {f"{name}.{column}": spread_over(ranks, values) for column, values in columns.items()}
+
+    def _own_frames(self, state: Mapping[str, NDArray[Any]], name: str, here: Mask) -> Parcels:
+        """Those of the frames that `_spread` saved whose receivers are `here`."""
+        rows = rows_where(here[receivers] for receivers in chunks(state, f"{name}.receivers"))
+        starts, lengths, *others = (
+            rows_at(state, f"{name}.{column}", rows) for column in Parcels._fields[1:]
+        )
+        data = stretches_at(state, f"{name}.data", starts, starts + lengths)
+        return Parcels(data, np.cumsum(lengths, dtype=np.int64) - lengths, lengths, *others)
 
     def _gathered(self, name: str, local: Parcels) -> State:
         whole = Parcels.joined(self.setup.ranks.gather(local))
@@ -229,11 +254,18 @@ class PhonesEngine(Engine):
         await self._barrier.wait()
 
     async def _ask(self, job: Callable[[Agent], Any], shape: tuple[int, ...]) -> Floats:
-        await self._run((person, job) for person in self._on)
         answers = np.zeros((self.people, *shape))
-        if self._on:
-            answers[self._on] = [self.agents[person].answer for person in self._on]
+        answers[self._share.own] = await self._ask_share(job, shape)
         self.setup.ranks.add_up(answers)
+        return answers
+
+    async def _ask_share(self, job: Callable[[Agent], Any], shape: tuple[int, ...]) -> Floats:
+        await self._run((person, job) for person in self._on)
+        answers = np.zeros((self._share.size, *shape))
+        if self._on:
+            answers[self._share.rows(np.array(self._on))] = [
+                self.agents[person].answer for person in self._on
+            ]
         return answers
 
 

@@ -18,18 +18,8 @@ _REACH = 5.0
 
 class GeometricWorld(SirWorld):
     def __init__(self, scenario: Scenario) -> None:
-        from scipy.spatial import KDTree
-
         super().__init__(scenario, scenario.world.people)
-        scale = scenario.world.scale
-        places = chance.generator(scenario.seed, "places").random((self.people, 2)) * np.sqrt(self.people)
-        # Numbering people strip by strip keeps neighbours close in memory, and on one MPI rank.
-        places = places[np.lexsort((places[:, 0], places[:, 1] // (_REACH * scale)))]
-        pairs = KDTree(places).query_pairs(_REACH * scale, output_type="ndarray")
-        self._pairs = pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1]
-        del pairs
-        self._pairs.sort()
-        self._chances = _meeting_chances(self._pairs, places, scale)
+        self._lay_out()
 
     @classmethod
     def footprint(cls, scenario: Scenario, window: int) -> tuple[float, float, float]:
@@ -39,9 +29,44 @@ class GeometricWorld(SirWorld):
         return float(ring @ daily), float(ring @ (1 - (1 - daily) ** window)), float(ring.sum() * 8)
 
     def contacts(self, day: int) -> Contacts:
-        met = self._pairs[_meetings(chance.stream(self.scenario.seed, "meetings", day), self._chances)]
+        met = self._pairs[self._meeting(day)]
         strength = np.full(len(met), _transmission(self.scenario))
         return Contacts((met >> 32).astype(np.int32), (met & 0xFFFFFFFF).astype(np.int32), strength)
+
+    def _lay_out(self) -> None:
+        """Find the pairs that can meet, and their daily chances."""
+        scale, generator = self.scenario.world.scale, chance.generator(self.scenario.seed, "places")
+        places = _in_strip_order(self._draw_places(generator, self.people), scale)
+        self._pairs = _pairs_in_reach(places, scale)
+        self._chances = _meeting_chances(self._pairs, places, scale)
+
+    def _draw_places(self, generator: np.random.Generator, count: int) -> NDArray[np.float64]:
+        return generator.random((count, 2)) * np.sqrt(self.people)
+
+    def _meeting(self, day: int) -> NDArray[np.bool_]:
+        """Whether each of `_pairs` meets."""
+        return _meetings(chance.stream(self.scenario.seed, "meetings", day), self._chances)
+
+
+def _strips(places: NDArray[np.float64], scale: float) -> NDArray[np.float64]:
+    """Two people who can meet are in one strip of the square, or in two that touch."""
+    return places[:, 1] // (_REACH * scale)
+
+
+def _in_strip_order(places: NDArray[np.float64], scale: float) -> NDArray[np.float64]:
+    """Numbering people strip by strip keeps neighbours close in memory, and on few MPI ranks."""
+    return places[np.lexsort((places[:, 0], _strips(places, scale)))]
+
+
+def _pairs_in_reach(places: NDArray[np.float64], scale: float) -> NDArray[np.int64]:
+    """Sorted, as `Contacts.keys`."""
+    from scipy.spatial import KDTree
+
+    pairs = KDTree(places).query_pairs(_REACH * scale, output_type="ndarray")
+    keys = pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1]
+    del pairs
+    keys.sort()
+    return keys
 
 
 @compiled

@@ -3,13 +3,16 @@
 import unicodedata
 from collections.abc import Callable
 from importlib import import_module
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ..errors import InputError, nearest
 from ..schema import Scenario
 from .base import World
+
+if TYPE_CHECKING:
+    from ._geometric_share import Job
 
 _BUILT_IN = {
     "geometric": "geometric.GeometricWorld",
@@ -38,14 +41,24 @@ def world_class(kind: str) -> type[World]:
     return REGISTERED[kind]
 
 
-def build_world(scenario: Scenario) -> World:
+def _is_shared(scenario: Scenario, ranks: int) -> bool:
+    """Whether each of so many ranks builds only its own part of the world."""
+    return ranks > 1 and scenario.world.kind == "geometric"
+
+
+def build_world(scenario: Scenario, _job: "Job | None" = None) -> World:
     kind = scenario.world.kind
     if scenario.world.file and kind in _BUILT_IN and kind != "recorded":
         raise InputError(f'the {kind} world does not read world.file; set world.kind = "recorded"')
     if named := scenario.epidemic.first_cases:
         epidemic = scenario.epidemic.model_copy(update={"patients_zero": 0})
         scenario = scenario.model_copy(update={"epidemic": epidemic})
-    world = cast(Callable[[Scenario], World], world_class(kind))(scenario)
+    if _job and _is_shared(scenario, _job.size):
+        from ._geometric_share import GeometricShare
+
+        world = GeometricShare(scenario, _job)
+    else:
+        world = cast(Callable[[Scenario], World], world_class(kind))(scenario)
     if named or scenario.epidemic.imports_per_day:  # so a world that cannot infect says so at once
         world.infect(-1, np.unique(np.array([_person(world, name) for name in named], np.intp)))
     return world

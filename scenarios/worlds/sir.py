@@ -54,7 +54,8 @@ class SirWorld(World):
         passed = np.flatnonzero(luck < risk)
         passed = passed[np.argsort(luck[passed] / risk[passed])]  # several sources share the blame evenly
         infected, first = np.unique(target[passed], return_index=True)
-        self._infectors[infected] = source[passed[first]]
+        infected, sources = self._all_infections(infected, source[passed[first]])
+        self._infectors[infected] = sources
         ill = np.flatnonzero(before == INFECTED)
         recovered = ill[chance.uniform(seed, "recovery", day, ill) >= self._stays[self._age(ill, day)]]
 
@@ -68,6 +69,12 @@ class SirWorld(World):
         self._states = self._states.copy()
         self._states[people], self._infection_day[people] = INFECTED, day
         self._reports[people] &= day >= 0
+
+    def _all_infections(
+        self, targets: NDArray[np.int32], sources: NDArray[np.int32]
+    ) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        """The day's infections in the whole world, given those over the contacts that this object has."""
+        return targets, sources
 
     def _age(self, people: NDArray[np.integer], day: int) -> NDArray[np.integer]:
         return np.minimum(day - self._infection_day[people], TABLE_DAYS - 2)
