@@ -2,12 +2,12 @@
 
     python benchmarks/scaling.py people [--engine E] [--sizes 10000,100000]
     python benchmarks/scaling.py ranks [--people 10000]
-    python benchmarks/scaling.py cluster --people 10000000 --ranks 1000
+    python benchmarks/scaling.py cluster --people 10000000 --ranks 1000 [--rank 500]
 
 Each run fills the 21-day window with meetings, and then exchanges messages for `--days` days. Memory is the
 process's peak above that of the same run with 100 people. The world's part of it is that of a run with no
-phones. `cluster` runs the first rank of a large job while the others stay silent, so it leaves out the time
-that their messages take to travel.
+phones. `cluster` runs one rank of a large job, with the default metering and output and with stand-ins for
+the other ranks. It gives the process's whole peak, and says what that leaves out.
 """
 
 import argparse
@@ -20,22 +20,12 @@ import time
 from pathlib import Path
 from typing import Any
 
-from riskmesh.network.ranks import Ranks
+from one_rank import run_one_rank
+
 from riskmesh.orchestrator import api
-from riskmesh.orchestrator._runs import capacity
-from riskmesh.orchestrator._simulation.day_loop import Simulation
-from riskmesh.orchestrator.engines.choice import run_async
 
 WINDOW = 21
 Summary = dict[str, Any]
-
-
-class FirstOf(Ranks):
-    def __init__(self, size: int) -> None:
-        self.size = size
-
-    def exchange(self, outgoing: list[Any]) -> list[Any]:
-        return outgoing[:1]
 
 
 def settings_for(people: int, days: int) -> dict[str, Any]:
@@ -45,26 +35,13 @@ def settings_for(people: int, days: int) -> dict[str, Any]:
         "policy.tests_per_day": people * 6 // 1000,
         "policy.start_day": WINDOW,
         "days": WINDOW + days,
-        "output.checkpoint_seconds": 1e9,
-        "output.pair_people": 1000,
     }
-
-
-async def one_rank(people: int, ranks: int, days: int) -> None:
-    scenario = api.load("geometric", settings_for(people, days))
-    simulation = Simulation(scenario, FirstOf(ranks))
-    async with simulation.running():
-        while not simulation.finished:
-            start = time.process_time()
-            await simulation.step()
-            seconds = time.process_time() - start
-    memory, estimate = capacity.peak_memory() / 1e9, capacity.estimate(scenario, ranks) / 1e9
-    print(f"last day {seconds:.1f} CPU s; {memory:.1f} GB, where {estimate:.1f} were estimated")
 
 
 def run(people: int, engine: str, days: int, ranks: int = 1, strategy: str = "bp") -> tuple[Summary, float]:
     """In a process of its own. Returns the summary, and the seconds by the clock."""
     settings = settings_for(people, days) | {"engine": engine, "policy.strategy": strategy}
+    settings |= {"output.checkpoint_seconds": 1e9, "output.pair_people": 1000}
     mpiexec = [str(Path(sys.executable).with_name("mpiexec")), "-launcher", "fork", "-hosts", "127.0.0.1"]
     words = [*mpiexec, "-n", str(ranks)] * (ranks > 1) + [sys.executable, "-m", "riskmesh.orchestrator"]
     words += ["run", "geometric", "--json", *(f"--set={key}={value}" for key, value in settings.items())]
@@ -85,11 +62,15 @@ def main() -> None:
     parser.add_argument("--sizes", default="10000,100000")
     parser.add_argument("--people", type=int, default=10_000)
     parser.add_argument("--ranks", type=int, default=1000)
+    parser.add_argument("--rank", type=int, default=0, help="rank 0 also writes the files")
     parser.add_argument("--days", type=int, default=2)
     options = parser.parse_args()
+    if options.what == "cluster" and not 0 <= options.rank < options.ranks <= options.people:
+        parser.error("--rank must be from 0 and below --ranks, which must not exceed --people")
     run(100, options.engine, options.days)  # compiles the kernels
     if options.what == "cluster":
-        run_async(one_rank, options.people, options.ranks, options.days)
+        scenario = api.load("geometric", settings_for(options.people, options.days))
+        run_one_rank(scenario, options.rank, options.ranks)
         return
     if options.what == "ranks":
         (one, alone), (two, together) = (

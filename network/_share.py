@@ -15,7 +15,7 @@ Columns = TypeVar("Columns", bound=tuple[Any, ...])
 class Share:
     """People `start` to `end`. An array "of the share" has a row for each of them.
 
-    Every rank must call `joined`, `total`, `pick` and `hand_over` together.
+    Every rank must call `whole`, `total`, `pick` and `hand_over` together.
     """
 
     def __init__(self, ranks: Ranks, people: int) -> None:
@@ -38,9 +38,14 @@ class Share:
             people, values = self.rows(people[held]), np.broadcast_to(values, len(people))[held]
         array[people] = values
 
-    def joined(self, own: NDArray[Any]) -> NDArray[Any]:
-        """Every rank's array, end to end."""
-        return own if self.is_whole else np.concatenate(self.ranks.everyone(own))
+    def whole(self, own: NDArray[Any]) -> NDArray[Any]:
+        """Everybody's rows, from each rank's array of its share. They are many, so do not keep them."""
+        if self.is_whole:
+            return own
+        rows = np.zeros((self._bounds[-1], *own.shape[1:]), own.dtype)
+        rows[self.own] = own
+        self.ranks.add_up(rows)
+        return rows
 
     def total(self, own: Any) -> NDArray[Any]:
         """The sum of every rank's counts."""

@@ -5,7 +5,6 @@ once, in an order that depends neither on which task ran first nor on the number
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,11 +23,6 @@ from .ranks import Ranks
 HELD = ("delayed", "reordered", "replayed")
 Tap = Callable[[Parcels, bool], None]
 """Hears every frame as it is sent from this rank, and whether it is part of a meeting."""
-
-
-class _Listening(NamedTuple):
-    addresses: NDArray[np.uint64]
-    listeners: NDArray[np.int32]
 
 
 class Bus:
@@ -67,7 +61,7 @@ class Bus:
         if self._ranks.size > 1:
             places = listeners - self._ranks.bounds(self.phones)[self._ranks.rank]
             wanted = (known[places] if known.any() else slice(0) for known in self._known_to_ranks())
-            parts = self._ranks.exchange([_Listening(addresses[some], listeners[some]) for some in wanted])
+            parts = self._ranks.exchange([(addresses[chosen], listeners[chosen]) for chosen in wanted])
             addresses, listeners = (np.concatenate(column) for column in zip(*parts, strict=True))
         self.directory = Directory(addresses.copy(), listeners)
         return counts
@@ -160,10 +154,11 @@ class Bus:
         if ranks.size == 1:
             return parcels
         owners = np.searchsorted(ranks.bounds(self.phones), parcels.receivers, "right") - 1
-        away = [parcels.where(owners == rank) for rank in range(ranks.size)]
-        local, away[ranks.rank] = away[ranks.rank], Parcels.none()
-        arrived = ranks.exchange([part.packed() for part in away])
-        arrived[ranks.rank] = local
+        away = [Parcels.none()] * ranks.size
+        for rank in np.unique(owners[owners != ranks.rank]).tolist():
+            away[rank] = parcels.where(owners == rank).packed()
+        arrived = ranks.exchange(away)
+        arrived[ranks.rank] = parcels.where(owners == ranks.rank)
         return Parcels.joined(arrived)
 
     def _known_to_ranks(self) -> NDArray[np.bool_]:

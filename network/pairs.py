@@ -62,7 +62,8 @@ def _encounters_of(share: Share, first: Phones, second: Phones) -> Encounters:
     starts = phones.searchsorted(np.arange(share.start, share.end + 1))
     numbers = (np.arange(len(phones)) - starts[share.rows(phones)]).astype(np.int32)
     theirs = share.hand_over(_Sides(phones, peers, numbers), peers)
-    mirror = theirs.numbers[np.lexsort((theirs.senders, theirs.receivers))]
+    keys, mirror = phones.astype(np.int64) << 32 | peers, np.zeros_like(numbers)
+    mirror[keys.searchsorted(theirs.receivers.astype(np.int64) << 32 | theirs.senders)] = theirs.numbers
     return Encounters(starts, peers, contact, mirror)
 
 

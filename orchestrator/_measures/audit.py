@@ -111,7 +111,7 @@ class Audit:
         today = self._engine.meter.today
         cases, controls = share.pick(today, self._cases), share.pick(today, self._controls)
         for clue, column in _COLUMNS.items():
-            self._aucs[clue].add(cases[:, column] * 1.0, controls[:, column] * 1.0)
+            self._aucs[clue].add(cases[:, column].astype(float), controls[:, column].astype(float))
         # Is a phone's volume more like its own of yesterday than like another phone's?
         yesterday = share.pick(self._sent_yesterday, self._controls)
         now, before = np.log1p(controls[yesterday >= 0, SEALED]), np.log1p(yesterday[yesterday >= 0])

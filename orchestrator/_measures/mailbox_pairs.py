@@ -99,7 +99,7 @@ class PairAudit:
         self.mailbox.end_day(self._relay)
         own = pairs._starting_in(self._share)
         linked = _links_of(pairs.keys[own], pairs.last_met[own], day - pairs.window, self._is_target)
-        links = np.union1d(self._links, self._share.joined(linked))
+        links = np.union1d(self._links, np.concatenate(self._share.ranks.everyone(linked)))
         scores = np.full((2, len(links)), -np.inf, np.float32)
         scores[:, links.searchsorted(self._links)] = self._link_scores
         self._links, self._link_scores, self._today = links, scores, day

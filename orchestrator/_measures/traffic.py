@@ -161,7 +161,7 @@ def summary(meter: Meter, users: Mask, window: int) -> dict[str, Any]:
         }
 
     def of_phones(column: int) -> Floats:
-        return share.joined(meter.by_phone[users[share.own], column]) / max(meter.days, 1)
+        return share.whole(meter.by_phone[:, column])[users] / max(meter.days, 1)
 
     def of_pairs(column: int) -> Floats:
         return meter.by_pair[linked, column] / meter.pair_days[linked]

@@ -152,6 +152,7 @@ async def _simulate(
     async with simulation.running(options.external):
         saved = out / claims.STATE if out else None
         if saved and resumes and ranks.everyone(saved.exists())[0]:
+            agreed(ranks, lambda: checkpoint.check(saved))
             earlier_seconds, earlier_memory = agreed(ranks, lambda: checkpoint.restore(saved, simulation))
             options.on_note(f"Resuming from day {len(simulation.daily)}.")
         due = time.monotonic() + output.checkpoint_seconds

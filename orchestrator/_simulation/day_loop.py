@@ -129,8 +129,10 @@ class Simulation:
             self.engine_seconds += time.process_time() - clock
             if readings:
                 audit.after_rounds(day, self.authority.for_phones, off)
-                scores = self._share.joined(readings.score)
-                auc = self._mark(day, readings, scores, states)
+                marked, infected = self.authority.candidates(day) & self.sensing.users, states == INFECTED
+                self._calibrate(readings.risk, marked, infected)
+                scores = self._share.whole(readings.score)
+                auc = Auc().add(scores[marked & infected], scores[marked & ~infected]).value
                 if self._advice_only:
                     self.findings.advised(day, scores, ~self.authority.settled, states)
         elif started:
@@ -254,24 +256,17 @@ class Simulation:
         data = b"".join(array.tobytes() for array in arrays)
         self._digest = hashlib.sha256(self._digest + data).digest()
 
-    def _mark(
-        self, day: int, readings: Assessments, scores: Floats, states: NDArray[np.uint8]
-    ) -> float | None:
-        """Hold everybody's scores against the truth, among the phone users who could be chosen for a test."""
-        marked = self.authority.candidates(day) & self.sensing.users
-        infected = states == INFECTED
+    def _calibrate(self, own_risks: Floats, marked: Mask, infected: Mask) -> None:
+        """Hold the risks against the truth, among the `marked`: phone users who could be tested by rank."""
         if self.rules and self.rules.inference.gives_chance and not self.rules.thresholds:
-            self._calibrate(self._share.joined(readings.risk)[marked], infected[marked])
-        return Auc().add(scores[marked & infected], scores[marked & ~infected]).value
-
-    def _calibrate(self, risks: Floats, infected: Mask) -> None:
-        bins = np.searchsorted(CALIBRATION_EDGES, risks)
-        for row, weights in enumerate((None, risks, infected)):
-            self._calibration[row] += np.bincount(bins, weights, len(CALIBRATION_EDGES) + 1)
+            risks = self._share.whole(own_risks)[marked]
+            bins = np.searchsorted(CALIBRATION_EDGES, risks)
+            for row, weights in enumerate((None, risks, infected[marked])):
+                self._calibration[row] += np.bincount(bins, weights, len(CALIBRATION_EDGES) + 1)
 
     def _sum(self, own: Floats) -> float:
         """Of everybody's values. A sum of the ranks' sums would round differently."""
-        return float(self._share.joined(own).sum())
+        return float(self._share.whole(own).sum())
 
     def _row(
         self, day: int, decisions: Decisions, readings: Assessments | None, auc: float | None

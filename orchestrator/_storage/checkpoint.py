@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -23,6 +24,7 @@ from .spread import Saved, Spread
 
 FORMAT = 1
 _CHUNK_BYTES = 2**23
+_REMEDY = "delete it to run again from day 0"
 
 
 class _Part(Mapping[str, NDArray[Any]]):
@@ -91,21 +93,32 @@ def _write_array(file: IO[bytes], values: Saved) -> None:
         file.write(part.tobytes())
 
 
+def check(path: Path) -> None:
+    """Ranks rebuild the world together, so all must know that they can read the file before any starts."""
+    with _opened(path):
+        pass
+
+
 def restore(path: Path, simulation: Simulation) -> tuple[float, int]:
     """Returns the CPU seconds and the peak memory of the work so far."""
-    remedy = "delete it to run again from day 0"
+    with _opened(path) as saved:
+        cpu_seconds, peak_memory = saved["cost"].tolist()
+        same_world = simulation.restore(partial(_Part, saved))
+    if not same_world:
+        raise InputError(
+            f"the world is not the one in the checkpoint {path}, as if its files had changed; {_REMEDY}"
+        )
+    return cpu_seconds, int(peak_memory)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[NpzFile]:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
-            version, (cpu_seconds, peak_memory) = int(saved["format"]), saved["cost"].tolist()
-            same_world = version <= FORMAT and simulation.restore(partial(_Part, saved))
+            if (version := int(saved["format"])) > FORMAT:
+                raise InputError(f"the checkpoint {path} has format {version}; upgrade riskmesh to read it")
+            yield saved
     except InputError:
         raise
     except (OSError, ValueError, KeyError, EOFError, DamagedSave, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"the checkpoint {path} is damaged ({error}); {remedy}") from error
-    if version > FORMAT:
-        raise InputError(f"the checkpoint {path} has format {version}; upgrade riskmesh to read it")
-    if not same_world:
-        raise InputError(
-            f"the world is not the one in the checkpoint {path}, as if its files had changed; {remedy}"
-        )
-    return cpu_seconds, int(peak_memory)
+        raise InputError(f"the checkpoint {path} is damaged ({error}); {_REMEDY}") from error

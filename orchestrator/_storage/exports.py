@@ -81,7 +81,7 @@ def join_days(folder: Path, days: int, replacing: _Replacing = replacing) -> Non
 def _infections(simulation: Simulation) -> Iterator[Table]:
     """Who infected whom, day by day."""
     history, ids = simulation.history, simulation.world.ids
-    everyones_sources = simulation._share.joined(history.sources)
+    everyones_sources = simulation._share.whole(history.sources)
     if simulation.ranks.rank:
         return
     cases = np.flatnonzero(~np.isnan(history.infected))

@@ -54,17 +54,22 @@ class GeometricShare(GeometricWorld):
         self._pairs = pairs[kept] + (lowest << 32 | lowest)
 
     def _places_around(self) -> tuple[int, NDArray[np.float64]]:
-        """The places in the share's strips and in one more on each side, and the number of the first."""
-        scale = self.scenario.world.scale
-        counts = np.zeros(int(_strips(np.full((1, 2), np.sqrt(self.people)), scale)[0]) + 1, np.int64)
+        """The places in the share's bands and in one more on each side, and the number of the first."""
+        counts = np.zeros(self._bands(np.full((1, 2), np.sqrt(self.people)))[0] + 1, np.int64)
         for places in self._all_places():
-            np.add.at(counts, _strips(places, scale).astype(np.intp), 1)
+            counts += np.bincount(self._bands(places), minlength=len(counts))
         low, high = np.cumsum(counts).searchsorted([self._start, self._end - 1], "right").tolist()
         near = []
         for places in self._all_places():
-            strips = _strips(places, scale)
-            near.append(places[(low - 1 <= strips) & (strips <= high + 1)])
-        return int(counts[: max(low - 1, 0)].sum()), _in_strip_order(np.concatenate(near), scale)
+            bands = self._bands(places)
+            near.append(places[(low - 1 <= bands) & (bands <= high + 1)])
+        lowest = int(counts[: max(low - 1, 0)].sum())
+        return lowest, _in_strip_order(np.concatenate(near), self.scenario.world.scale)
+
+    def _bands(self, places: NDArray[np.float64]) -> NDArray[np.intp]:
+        """A band is a strip, or several where they are so thin that there would be too many to count."""
+        scale = self.scenario.world.scale
+        return (_strips(places, scale) // np.ceil(1 / scale)).astype(np.intp)
 
     def _all_places(self) -> Iterator[NDArray[np.float64]]:
         generator = chance.generator(self.scenario.seed, "places")
