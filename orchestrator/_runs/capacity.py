@@ -11,7 +11,7 @@ from ...protocol._book import DAY, LIKELIHOODS, LINK
 from ...scenarios.errors import InputError
 from ...scenarios.schema import Scenario
 from ...scenarios.worlds.base import Contacts
-from ...scenarios.worlds.registry import world_class
+from ...scenarios.worlds.registry import _is_shared, world_class
 from .._simulation.deployment import version_of
 from .._simulation.strategies import window_of
 from . import cgroups
@@ -19,13 +19,16 @@ from .parallel import ranks_on_node
 
 _PROGRAM_BYTES = 350e6
 """Python, numba and the compiled kernels."""
+_EVERYBODY_BYTES, _OWN_BYTES = 100, 150
+"""What every rank holds for a person: states, and the scores while tests are chosen. What their own rank
+adds: counts of traffic, and their history."""
 _PHONE_BYTES, _PHONE_LINK_BYTES = 7000, {1: 290, 2: 800}
 """A phone's task and objects; a link's keys and addresses, by protocol version."""
 _MOST_CONTACT_DAYS = 2**31
 
 
 def estimate(scenario: Scenario, ranks: int = 1) -> float:
-    """The peak bytes of one process. Every rank builds the whole world, and holds its share of phones."""
+    """The peak bytes of one process. A rank holds its share of the phones, and of the geometric world."""
     window = min(window_of(scenario), scenario.days)
     return _estimate(scenario, scenario.world.people, window, _footprint(scenario, window), ranks)
 
@@ -34,10 +37,12 @@ def _estimate(
     scenario: Scenario, people: int, window: int, footprint: tuple[float, float, float], ranks: int
 ) -> float:
     daily, links, world = footprint
-    shared = world + 250 + 40 * daily
+    laid_out = _people_laid_out(scenario, people, ranks)
+    held = _PROGRAM_BYTES + people * (_EVERYBODY_BYTES + _OWN_BYTES / ranks) + laid_out * (world + 40 * daily)
     if not window:
-        return _PROGRAM_BYTES + people * shared
-    shared += 7 * links + 2 * 60 * links * min(scenario.output.pair_people / people, 1)
+        return held
+    pairs = 7 * links * people * min(2 / ranks, 1)  # a pair is on the rank of each of its phones
+    held += pairs + 2 * 60 * links * min(scenario.output.pair_people, people)
     days = daily * (window + 1)
     own = days * DAY.itemsize + links * (LINK.itemsize + 4) + 8 * (LIKELIHOODS + 3 * window)
     if scenario.engine == "phones":
@@ -46,7 +51,16 @@ def _estimate(
         frame = 60 + (16 * (shared_days + 1) ** 2 if matrix else 16 * shared_days)
         frames = max(links, scenario.privacy.cover_links * scenario.privacy.cover_traffic)
         own += _PHONE_BYTES + links * _PHONE_LINK_BYTES[version_of(scenario)] + 3 * frames * frame
-    return _PROGRAM_BYTES + people * (shared + own / ranks)
+    return held + people * own / ranks
+
+
+def _people_laid_out(scenario: Scenario, people: int, ranks: int) -> float:
+    """Those whose contacts a rank works out."""
+    if not _is_shared(scenario, ranks):
+        return people
+    from ...scenarios.worlds._geometric_share import people_on_borders
+
+    return min(people / ranks + people_on_borders(scenario), people)
 
 
 def check_memory(scenario: Scenario, ranks: int = 1, jobs: int = 1) -> None:

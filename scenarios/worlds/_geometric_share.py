@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .. import chance
 from ..schema import Scenario
-from .geometric import GeometricWorld, _in_strip_order, _meeting_chances, _pairs_in_reach, _strips
+from .geometric import _REACH, GeometricWorld, _in_strip_order, _meeting_chances, _pairs_in_reach, _strips
 
 _PLACES_AT_ONCE = 2**18
 
@@ -26,6 +26,17 @@ class Job(Protocol):
 class Infections(NamedTuple):
     targets: NDArray[np.int32]
     sources: NDArray[np.int32]
+
+
+def people_on_borders(scenario: Scenario) -> float:
+    """About the most that a rank lays out beside its own: at each end, the rest of a band and one more."""
+    scale = scenario.world.scale
+    return 4 * _REACH * scale * _strips_in_band(scale) * np.sqrt(scenario.world.people)
+
+
+def _strips_in_band(scale: float) -> float:
+    """A band is a strip, or several where they are so thin that there would be too many to count."""
+    return np.ceil(1 / scale)
 
 
 class GeometricShare(GeometricWorld):
@@ -67,9 +78,8 @@ class GeometricShare(GeometricWorld):
         return lowest, _in_strip_order(np.concatenate(near), self.scenario.world.scale)
 
     def _bands(self, places: NDArray[np.float64]) -> NDArray[np.intp]:
-        """A band is a strip, or several where they are so thin that there would be too many to count."""
         scale = self.scenario.world.scale
-        return (_strips(places, scale) // np.ceil(1 / scale)).astype(np.intp)
+        return (_strips(places, scale) // _strips_in_band(scale)).astype(np.intp)
 
     def _all_places(self) -> Iterator[NDArray[np.float64]]:
         generator = chance.generator(self.scenario.seed, "places")
