@@ -114,7 +114,8 @@ class Audit:
             self._aucs[clue].add(cases[:, column].astype(float), controls[:, column].astype(float))
         # Is a phone's volume more like its own of yesterday than like another phone's?
         yesterday = share.pick(self._sent_yesterday, self._controls)
-        now, before = np.log1p(controls[yesterday >= 0, SEALED]), np.log1p(yesterday[yesterday >= 0])
+        volumes = np.array([controls[:, SEALED], yesterday], float)
+        now, before = np.log1p(volumes[:, yesterday >= 0])
         self._aucs["likeness"].add(-abs(now - before), -abs(now - np.roll(before, 1)))
         self._sent_yesterday = today[:, SEALED].copy()
 
