@@ -1,5 +1,7 @@
 """The command line. It imports the rest only inside a command, so that `--help` answers at once."""
 
+import atexit
+import gc
 import os
 import pkgutil
 import sys
@@ -259,6 +261,9 @@ for _module in pkgutil.iter_modules(stack.__path__):
 def main() -> None:
     # Idle BLAS threads spin, which costs CPU time and slows the ranks and jobs that share a machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Nearly all objects are the libraries' own, and last. Searching them often for garbage is a waste.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in sys.stdout, sys.stderr:
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     try:

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from riskmesh._jit import expect
+
 from ...protocol._arrays import Records
 from ...protocol.rules import Rules
 from ...scenarios.schema import Scenario
@@ -25,6 +27,7 @@ async def solve(
     tolerance: float,
 ) -> dict[str, Any]:
     """Live through the days, then exchange: the rules' own rounds, or up to `most_rounds` to converge."""
+    expect(people * len(days))
     setup, nobody, today = Setup.perfect(rules, people), np.zeros(people, bool), len(days)
     async with open_engine(scenario, setup) as engine:
         for day in range(today + 1):

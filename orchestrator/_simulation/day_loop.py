@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from riskmesh._jit import expect
+
 from ...network._share import Share
 from ...network.faults import Faults
 from ...network.meter import COLUMNS
@@ -62,6 +64,7 @@ class Simulation:
         """The protocol version is the newest that the program `external` speaks too."""
         self.ranks = ranks or Ranks()
         self.world = world or build_world(scenario, self.ranks)
+        expect(self.world.people * scenario.days)
         self._share, self._window = Share(self.ranks, self.world.people), window_of(scenario)
         self.authority, self.sensing = Authority(scenario, self.world), Sensing(scenario, self.world)
         self.history, self.findings = History(scenario, self.world, self._share), Findings(self.world.people)

@@ -12,17 +12,23 @@ from .rounds import ASSESS, Round, When, begin, conclude, lie, takes_part
 from .scratch import Scratch
 
 
-@kernel
 def update(
     book: ContactBook, rules: Record, tables: Floats, when: When, given: Floats, written: Floats
 ) -> None:
     """`written` receives everybody's marginals in an assessment, or one person's matrices in a round."""
-    now = begin(book, rules, tables, when)
-    _update(now, written, bp_scores.as_marginals(written, now.span, now.number == ASSESS))
+    _round(book, rules, tables, when, written, written if rules["matrix"] else None)
+
+
+@kernel
+def _round(
+    book: ContactBook, rules: Record, tables: Floats, when: When, written: Floats, matrices: Floats | None
+) -> None:
+    """Without `matrices`, numba leaves out the code for them."""
+    _update(begin(book, rules, tables, when), matrices, written if when[1] == ASSESS else written[:0])
 
 
 @helper
-def _update(now: Round, matrices: Floats, marginals: Floats) -> None:
+def _update(now: Round, matrices: Floats | None, marginals: Floats) -> None:
     book, rules, span, scratch = now.book, now.rules, now.span, now.scratch
     for index in range(now.start, now.end):
         person = book.people[index]
@@ -33,8 +39,8 @@ def _update(now: Round, matrices: Floats, marginals: Floats) -> None:
         risk, score = bp_scores.risk_and_score(book, person, rules, span, scratch)
         if now.number == ASSESS:
             if len(marginals):
-                bp_scores.write_marginals(never, span, scratch, marginals[index])
-        elif rules.matrix:
+                bp_scores.write_marginals(never, span, scratch, marginals[3 * (span + 1) * index :])
+        elif matrices is not None:
             _matrices(book, person, rules, never, span, scratch, matrices)
         else:
             if not rules.on_change or _choose_links(book, person, rules, never, span, scratch):
@@ -84,4 +90,4 @@ def _matrices(
         bp_matrix.reduce_matrix(
             matrix, link.count, scratch.fresh_push, scratch.fresh_pull, link.first - origin
         )
-        written += (link.count + 1) ** 2
+        written += (link.count + 1) * (link.count + 1)

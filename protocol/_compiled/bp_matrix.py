@@ -1,5 +1,7 @@
 """The paper's message: m(s_ij, s_ji) for every pair of shared days, and "never", computed in full."""
 
+import math
+
 from .._arrays import Floats, Record
 from .._book import ContactBook
 from .bp_belief import lane_count
@@ -106,5 +108,5 @@ def alarming_matrix(count: int, matrix: Floats) -> None:
     size = count + 1
     for mine in range(size):
         for theirs in range(size):
-            matrix[mine * size + theirs] = 0.5 ** min(mine, theirs) / size**2
+            matrix[mine * size + theirs] = math.ldexp(1.0, -min(mine, theirs)) / (size * size)
     matrix[size * size - 1] *= 1e-6

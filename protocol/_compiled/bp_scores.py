@@ -6,7 +6,7 @@ from .._arrays import Floats, Record
 from .._book import ContactBook
 from .bp_belief import lane_count
 from .contacts import days_of
-from .jit import helper, kernel
+from .jit import helper
 from .scratch import Scratch
 from .settings import RECENT, SPREAD
 
@@ -34,18 +34,12 @@ def daily_strength(book: ContactBook, person: Record, span: int) -> float:
     return strength / max(span, 1)
 
 
-@kernel
-def as_marginals(written: Floats, span: int, assessing: bool) -> Floats:
-    """[person, day, state], or no people at all."""
-    return written.reshape((-1, span + 1, 3)) if assessing else written[:0].reshape((0, 1, 3))
-
-
 @helper
 def write_marginals(never: float, span: int, scratch: Scratch, marginals: Floats) -> None:
-    """[S, I, R] for each day of the window, and for today."""
+    """[S, I, R] for each day of the window, and for today, end to end."""
     lanes, susceptible, recovered = lane_count(span), never, 0.0
     for slot in range(span, -1, -1):
-        marginals[slot, 0] = susceptible
+        marginals[3 * slot] = susceptible
         susceptible += scratch.infection[slot]
     for slot in range(span + 1):
         infectious = 0.0
@@ -57,4 +51,4 @@ def write_marginals(never: float, span: int, scratch: Scratch, marginals: Floats
                     recovered += weight
                 else:
                     infectious += weight
-        marginals[slot, 1], marginals[slot, 2] = infectious, recovered
+        marginals[3 * slot + 1], marginals[3 * slot + 2] = infectious, recovered

@@ -24,8 +24,7 @@ def update(
     book: ContactBook, rules: Record, tables: Floats, when: When, given: Floats, written: Floats
 ) -> None:
     """In an assessment, `given` holds noise for each person and window day, and `written` gets marginals."""
-    now = begin(book, rules, tables, when)
-    _update(now, given, bp_scores.as_marginals(written, now.span, now.number == ASSESS))
+    _update(begin(book, rules, tables, when), given, written if when[1] == ASSESS else written[:0])
 
 
 @helper
@@ -42,7 +41,7 @@ def _update(now: Round, noise: Floats, marginals: Floats) -> None:
             posterior_messages(book, person, rules, span, scratch)
             lie(now, person)
         elif len(marginals):
-            bp_scores.write_marginals(never, span, scratch, marginals[index])
+            bp_scores.write_marginals(never, span, scratch, marginals[3 * (span + 1) * index :])
         conclude(now, person, risk, score)
         if rules.noise_scale:
             person.residual = 0.0  # from the rounds' exact risk, it would give the noise away
@@ -70,7 +69,7 @@ def gather_pressure(
     for slot in range(span):
         if private:
             spread = rules.noise_scale * math.log((1 - strongest[slot] * low) / (1 - strongest[slot] * high))
-            noisy = escape[slot] * math.exp(spread * noise[slot] - spread**2 / 2)
+            noisy = escape[slot] * math.exp(spread * noise[slot] - spread * spread / 2)
             escape[slot] = min(max(noisy, least[slot]), most[slot])
         scratch.outside[slot + 1] = rules.self_infection + (1 - rules.self_infection) * (1 - escape[slot])
         escape[slot] = 1.0

@@ -4,159 +4,79 @@ BP does the same arithmetic for every possible infection day, in loops too short
 vectorise well. A `Lanes` value is an LLVM vector, which becomes one instruction with AVX-512 and two or
 four elsewhere. The operations are plain IEEE arithmetic in a fixed order, so every machine agrees.
 A scalar operand stands for eight copies of itself.
+
+These are the operations as Python runs them. `lanes_numba` has their instructions.
 """
 
-import operator
-from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.extending import lower_builtin, models, register_model, type_callable
+import numpy as np
+
+from riskmesh._jit import built_in
 
 WIDTH = 8
 Lanes = Any
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_INDEX = ir.IntType(32)
+_MASKS = list(np.arange(1 << WIDTH)[:, None] >> np.arange(WIDTH) & 1 == 1)
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+class _Vector(np.ndarray):
+    """Like any number, it is never changed in place."""
+
+    __iadd__: Any = np.ndarray.__add__
+    __isub__: Any = np.ndarray.__sub__
+    __imul__: Any = np.ndarray.__mul__
+    __itruediv__: Any = np.ndarray.__truediv__
 
 
-_LANES = _LanesType()
+@built_in
+def splat(value: float) -> Lanes:
+    """The value in every lane."""
+    return np.array([value] * WIDTH, np.float64).view(_Vector)
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+@built_in
+def load(array: Any, offset: int) -> Lanes:
+    """Eight elements of a contiguous float64 array. Compiled code checks no bounds."""
+    return array.view(_Vector)[offset : offset + WIDTH].copy()
 
 
-class _Emitter:
-    """The operands of one operation, while its instructions are being written."""
-
-    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
-        self.context, self.builder, self.kinds, self.values = context, builder, signature.args, values
-
-    def vector(self, operand: int) -> Any:
-        kind, value = self.kinds[operand], self.values[operand]
-        if kind == _LANES:
-            return value
-        scalar = self.context.cast(self.builder, value, kind, types.float64)
-        return self.shuffle(
-            self.builder.insert_element(_VECTOR(ir.Undefined), scalar, _INDEX(0)), [0] * WIDTH
-        )
-
-    def shuffle(self, vector: Any, order: list[int]) -> Any:
-        return self.builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(order))(order))
-
-    def halve(self, vector: Any, lanes: int) -> Any:
-        """Add the upper half to the lower until so many lanes are left."""
-        while (half := vector.type.count // 2) >= lanes:
-            low, high = list(range(half)), list(range(half, 2 * half))
-            vector = self.builder.fadd(self.shuffle(vector, low), self.shuffle(vector, high))
-        return vector
-
-    def address(self) -> Any:
-        data = self.context.make_array(self.kinds[0])(self.context, self.builder, self.values[0]).data
-        offset = self.context.cast(self.builder, self.values[1], self.kinds[1], types.intp)
-        return self.builder.bitcast(self.builder.gep(data, [offset]), _VECTOR.as_pointer())
+@built_in
+def store(array: Any, offset: int, value: Lanes) -> None:
+    """The inverse of `load`."""
+    np.asarray(array)[offset : offset + WIDTH] = value
 
 
-def _operation(typer: Callable[..., Any], operands: int) -> Callable[[Callable[[_Emitter], Any]], Any]:
-    """Makes the decorated function's name callable in kernels; its body writes the instructions."""
-
-    def register(emit: Callable[[_Emitter], Any]) -> Any:
-        type_callable(emit)(lambda _: typer)
-        lower_builtin(emit, *[types.Any] * operands)(lambda *call: emit(_Emitter(*call)))
-        return emit
-
-    return register
+@built_in
+def if_below(left: Lanes, right: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
+    """Lane by lane, `then if left < right else otherwise`."""
+    return np.where(left < right, then, otherwise).view(_Vector)
 
 
-def _arithmetic(python_operator: Any, instruction: str) -> None:
-    def lower(*call: Any) -> Any:
-        emitter = _Emitter(*call)
-        return getattr(emitter.builder, instruction)(emitter.vector(0), emitter.vector(1))
-
-    type_callable(python_operator)(lambda _: lambda left, right: _LANES if _LANES in (left, right) else None)
-    for operands in (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType):
-        lower_builtin(python_operator, *operands)(lower)
+@built_in
+def where(bits: int, then: Lanes, otherwise: Lanes) -> Lanes:
+    """`then` in the lanes whose bit of an integer is set."""
+    return np.where(_MASKS[bits % len(_MASKS)], then, otherwise).view(_Vector)
 
 
-for _plain, _in_place, _instruction in (
-    (operator.add, operator.iadd, "fadd"),
-    (operator.sub, operator.isub, "fsub"),
-    (operator.mul, operator.imul, "fmul"),
-    (operator.truediv, operator.itruediv, "fdiv"),
-):
-    _arithmetic(_plain, _instruction)
-    _arithmetic(_in_place, _instruction)
+@built_in
+def prefetch(array: Any, index: int) -> None:
+    """Start loading an element of any array that is about to be written."""
 
 
-@_operation(lambda value: _LANES, 1)
-def splat(emitter: _Emitter) -> Any:
-    """`splat(x)`: x in every lane."""
-    return emitter.vector(0)
+@built_in
+def total(value: Lanes) -> float:
+    """The sum of the lanes, by halves."""
+    a, b, c, d, e, f, g, h = value.tolist()
+    return np.float64(((a + e) + (c + g)) + ((b + f) + (d + h)))
 
 
-@_operation(lambda array, offset: _LANES, 2)
-def load(emitter: _Emitter) -> Any:
-    """`load(array, offset)`: eight elements of a contiguous float64 array. Bounds are not checked."""
-    return emitter.builder.load(emitter.address(), align=8)
+@built_in
+def totals(one: Lanes, other: Lanes) -> tuple[float, float]:
+    """The sums of two values' lanes, for little more than the price of one. Neighbours are added first."""
+    return _total_of_pairs(one), _total_of_pairs(other)
 
 
-@_operation(lambda array, offset, value: types.none, 3)
-def store(emitter: _Emitter) -> Any:
-    """`store(array, offset, value)`: the inverse of `load`."""
-    emitter.builder.store(emitter.vector(2), emitter.address(), align=8)
-    return emitter.context.get_dummy_value()
-
-
-@_operation(lambda left, right, then, otherwise: _LANES, 4)
-def if_below(emitter: _Emitter) -> Any:
-    """`if_below(left, right, then, otherwise)`: lane by lane, `then if left < right else otherwise`."""
-    below = emitter.builder.fcmp_ordered("<", emitter.vector(0), emitter.vector(1))
-    return emitter.builder.select(below, emitter.vector(2), emitter.vector(3))
-
-
-@_operation(lambda bits, then, otherwise: _LANES, 3)
-def where(emitter: _Emitter) -> Any:
-    """`where(bits, then, otherwise)`: `then` in the lanes whose bit of an integer is set."""
-    builder = emitter.builder
-    chosen = builder.bitcast(
-        builder.trunc(emitter.values[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)
-    )
-    return builder.select(chosen, emitter.vector(1), emitter.vector(2))
-
-
-@_operation(lambda array, index: types.none, 2)
-def prefetch(emitter: _Emitter) -> Any:
-    """`prefetch(array, index)`: start loading an element of any array that is about to be written."""
-    builder, pointer = emitter.builder, ir.IntType(8).as_pointer()
-    kind = ir.FunctionType(ir.VoidType(), [pointer, _INDEX, _INDEX, _INDEX])
-    function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-    builder.call(function, [builder.bitcast(emitter.address(), pointer), _INDEX(1), _INDEX(3), _INDEX(1)])
-    return emitter.context.get_dummy_value()
-
-
-@_operation(lambda value: types.float64, 1)
-def total(emitter: _Emitter) -> Any:
-    """`total(value)`: the sum of the lanes, by halves."""
-    return emitter.builder.extract_element(emitter.halve(emitter.vector(0), 1), _INDEX(0))
-
-
-@_operation(lambda one, other: types.UniTuple(types.float64, 2), 2)
-def totals(emitter: _Emitter) -> Any:
-    """`totals(one, other)`: the sums of two values' lanes, for little more than the price of one."""
-    builder, one, other = emitter.builder, emitter.vector(0), emitter.vector(1)
-    even, odd = ([lane // 2 * 2 + parity + lane % 2 * WIDTH for lane in range(WIDTH)] for parity in (0, 1))
-    paired = builder.fadd(
-        *(builder.shuffle_vector(one, other, ir.VectorType(_INDEX, WIDTH)(x)) for x in (even, odd))
-    )
-    both = emitter.halve(paired, 2)
-    sums = [builder.extract_element(both, _INDEX(lane)) for lane in range(2)]
-    return emitter.context.make_tuple(builder, types.UniTuple(types.float64, 2), sums)
+def _total_of_pairs(value: Lanes) -> float:
+    a, b, c, d, e, f, g, h = value.tolist()
+    return np.float64(((a + b) + (e + f)) + ((c + d) + (g + h)))

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from riskmesh._jit import built_in
+
 from .._arrays import Floats, Integers, Records
-from .jit import kernel
+from .jit import allocating
 from .lanes import WIDTH
 
 STEP_VALUES = 5
@@ -68,36 +70,29 @@ class Scratch(NamedTuple):
     matrix: Floats
 
 
-@kernel
+DTYPES = dict.fromkeys(Scratch._fields, np.dtype(np.float64)) | {
+    "shared": SHARED_DAY,
+    "chosen": np.dtype(np.uint32),
+    "wanted": np.dtype(np.bool_),
+    "power": np.dtype(np.int64),
+}
+
+
+@built_in
+def carve(lengths: tuple[int, ...]) -> Scratch:
+    """Arrays of these lengths, with nothing in them yet."""
+    return Scratch._make(map(np.empty, lengths, DTYPES.values()))
+
+
+@allocating
 def allocate(span: int, links: int, days: int, tables: bool) -> Scratch:
     """Room for a window of `span` days and one person's links and days; `tables` if the method is BP's."""
     lanes, rows = (span + WIDTH) // WIDTH * WIDTH, span + 2
-    sizes = (rows * lanes, (rows + 1) ** 2 * 2 * WIDTH, (days * STEP_VALUES + rows) * WIDTH)
-    table, spans, steps = sizes if tables else (0, 0, 0)
-    arena = np.empty(3 * table + spans + steps + (links + 1) * WIDTH)
-    at = -(np.int64(arena.ctypes.data) // 8) % WIDTH  # a vector must not straddle two cache lines
-    by_lane = np.empty((8, lanes + 2 * WIDTH))
-    return Scratch(
-        np.empty(days if tables else 0, SHARED_DAY),
-        np.empty(days + 1, np.uint32),
-        np.empty(days),
-        np.empty(days),
-        np.empty(links),
-        np.empty(links, np.bool_),
-        arena[at + 3 * table + spans + steps :],
-        by_lane[0],
-        by_lane[1],
-        by_lane[2],
-        by_lane[3],
-        by_lane[4],
-        by_lane[5],
-        np.empty(lanes, np.int64),
-        by_lane[6],
-        by_lane[7],
-        arena[at : at + table],
-        arena[at + table : at + 2 * table],
-        arena[at + 2 * table : at + 3 * table],
-        arena[at + 3 * table : at + 3 * table + spans],
-        arena[at + 3 * table + spans :],
-        np.empty((span + 1) ** 2 if tables else 0),
-    )
+    wide, table = lanes + 2 * WIDTH, rows * lanes * tables
+    by_day = (days * tables, days + 1, days, days)
+    by_link = (links, links, (links + 1) * WIDTH)
+    by_window_day = (wide, wide, wide, wide)
+    by_lane = (wide, wide, lanes, wide, wide)
+    spans, steps = (rows + 1) * (rows + 1) * 2 * WIDTH, (days * STEP_VALUES + rows) * WIDTH
+    of_bp = (table, table, table, spans * tables, steps * tables, (span + 1) * (span + 1) * tables)
+    return carve(by_day + by_link + by_window_day + by_lane + of_bp)

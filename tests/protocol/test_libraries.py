@@ -60,6 +60,18 @@ def test_kernels_run_with_the_jit_disabled(usual):
 
 
 @pytest.mark.slow
+def test_compiling_is_announced_once_and_what_is_cached_is_found(usual, tmp_path):
+    large = "from riskmesh import _jit; _jit.expect(10**6)\n"
+    found = "from riskmesh.scenarios import chance; assert chance._uniform._is_cached\n"
+    first, second = (
+        python(code + DRAW + HELPER, NUMBA_CACHE_DIR=str(tmp_path), RISKMESH_COMPILE="")
+        for code in (large, large + found)
+    )
+    assert first.stdout == second.stdout == usual
+    assert (first.stderr.count("Compiling"), first.stderr.count("\n"), second.stderr) == (1, 1, "")
+
+
+@pytest.mark.slow
 def test_kernels_run_with_no_writable_cache(usual):
     done = python(NO_CACHE + DRAW)
     assert done.stdout == usual

@@ -1,44 +1,56 @@
-"""All that the project assumes of numba. Every compiled function, in any folder, goes through `compiled`.
+"""Every compiled function, in any folder, goes through `compiled`, which decides when to compile it.
 
-No fast-math is allowed, so a function gives the same bits whether it serves one phone or a population.
+No fast-math is allowed, so a function gives the same bits whether it serves one phone or a population, and
+whether it is compiled or interpreted. A process interprets its kernels until the work proves large, and from
+then on compiles each that it calls. The work is counted and not timed, so a command that is repeated compiles
+nothing more. RISKMESH_COMPILE=always turns the interpreter off.
+
+numba is slow to import. So what a module `x` needs of it is in a companion, `x_numba`, which is imported only
+when a function that depends on `x` is first called for as machine code.
 """
 
-import hashlib
-import re
+import os
 import sys
-import warnings
 from collections.abc import Callable
-from functools import cache
-from importlib.util import resolve_name
-from pathlib import Path
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, update_wrapper
+from importlib import import_module
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
-import numba
+from . import _interpreter
+from ._jit_cache import is_cached, source_stamp, sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-_config: Any = numba.config  # pyright: ignore[reportPrivateImportUsage]
 
-if _config.DISABLE_JIT:
-    # The kernels are written in vector instructions and on numba's records, which Python cannot run.
-    warnings.warn("NUMBA_DISABLE_JIT is ignored: riskmesh's kernels run only when compiled", stacklevel=1)
-    _config.DISABLE_JIT = 0
+MOST_BYTES = 80_000
+"""A call with more in its arrays is never interpreted. Threads may share only arrays that are larger."""
+_SMALL_PERSON_DAYS = 300
+_SECONDS_TO_COMPILE = 1.0
+_COMPILER = f"{__name__}_numba"
+
+
+@dataclass
+class Allowance:
+    """What this process may still do without compiling. The interpreter takes some 300,000 steps a second."""
+
+    steps: int = 1_500_000
+    steps_if_cached: int = 30_000
+    """Loading a kernel costs little more than importing numba."""
+    always_compile: bool = False
+
+
+allowance = Allowance(0, 0, True) if os.environ.get("RISKMESH_COMPILE") == "always" else Allowance()
 
 
 def compiled(function: Function, **options: Any) -> Function:
-    """`numba.njit`, cached where a cache can be written, and never from an older source."""
-    options = {name: value for name, value in options.items() if _is_offered(name)}
-    stamp = source_stamp(function.__module__)
-    if not _takes_stamps():
-        function.__qualname__ += f"_{stamp}"  # the cache files are named after it
-    try:
-        dispatcher: Any = numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        _warn_of_no_cache()
-        return cast(Function, numba.njit(**options)(function))
-    if _takes_stamps():
-        dispatcher._cache._cache_file._source_stamp = stamp
-    return cast(Function, dispatcher)
+    """`numba.njit`, cached where a cache can be written, and never from an older source.
+
+    With `short_loops=True`, loops are neither vectorised nor unrolled.
+    """
+    kind = _Helper if options.get("no_cpython_wrapper") else _Kernel
+    return cast(Function, kind(function, options))
 
 
 def inlined(function: Function) -> Function:
@@ -46,47 +58,86 @@ def inlined(function: Function) -> Function:
     return compiled(function, inline="always")
 
 
-@cache
-def source_stamp(module_name: str) -> str:
-    """A hash of a module's source, and of every module of this project that it imports from.
+def built_in(function: Function) -> Function:
+    """A function whose instructions are in the module's companion. Its body does the same in Python."""
+    cast(Any, function).runs_as_python = True
+    return function
 
-    numba checks a cached function against its own file alone, so it would go on running the old code of a
-    helper or a constant from another file.
+
+def expect(person_days: int) -> None:
+    """Tell the size of the work ahead, so that no time is spent on finding out that it is not small."""
+    if person_days > _SMALL_PERSON_DAYS:
+        allowance.steps = 0
+
+
+def worth_compiling(kernel: Callable[..., Any], seconds_lost: float) -> bool:
+    """For a caller with a plain way of its own, which would take about so much longer this time.
+
+    Once this is true it stays true, and `kernel` runs as machine code.
     """
-    sources, waiting = {}, [module_name]
-    while waiting:
-        if (name := waiting.pop()) not in sources:
-            module = sys.modules[name]
-            sources[name] = Path(str(module.__file__)).read_text(encoding="utf-8")
-            for origin, names in _IMPORT.findall(sources[name]):
-                origin = resolve_name(origin, module.__package__)
-                for member in re.findall(r"(\w+)(?: as \w+)?", names) * origin.startswith("riskmesh."):
-                    waiting.append(f"{origin}.{member}" if f"{origin}.{member}" in sys.modules else origin)
-                waiting = [name for name in waiting if name in sys.modules]
-    return hashlib.blake2b("".join(sorted(sources.values())).encode(), digest_size=16).hexdigest()
+    return cast(_Kernel, kernel).is_worth_compiling(seconds_lost)
 
 
-@cache
-def _is_offered(option: str) -> bool:
-    """numba's private options only make the code faster, so one that it has dropped is left out."""
-    if option not in ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper"):
-        return True
-    return hasattr(getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None), option)
+class _Helper:
+    """A function for compiled code to call. The public attributes are those that numba looks for."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func, self.targetoptions = function, options
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        return self._compiler().part_type(self.py_func, self.targetoptions)
+
+    def _compiler(self) -> ModuleType:
+        compiler = import_module(_COMPILER)
+        for name in sources(self.py_func.__module__):
+            if name not in sys.modules:
+                import_module(name)
+        return compiler
 
 
-@cache
-def _takes_stamps() -> bool:
-    """Whether numba still keeps a cache's stamp under the private name that we replace."""
-    try:
-        probe: Any = numba.njit(cache=True)(_warn_of_no_cache.__wrapped__)
-        return bool(probe._cache._cache_file._source_stamp)
-    except (AttributeError, RuntimeError):
-        return False
+class _Kernel(_Helper):
+    """A function that Python may call too."""
 
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, options)
+        self._stamp = source_stamp(function.__module__)  # now, as the files may be edited before a call
+        self._machine_code: Any = None
+        self._seconds_lost = 0.0
 
-@cache
-def _warn_of_no_cache() -> None:
-    warnings.warn(
-        "there is no folder in which to keep compiled code, so every run compiles; set NUMBA_CACHE_DIR",
-        stacklevel=1,
-    )
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if self._machine_code is not None:
+            return self._machine_code(*arguments, **named)
+        size = sum(array.nbytes for array in _interpreter.arrays_in(arguments))
+        if not named and size <= MOST_BYTES and (most := self._steps_allowed()) > 0:
+            with suppress(_interpreter.UnfinishedError):
+                answer, steps = _interpreter.attempt(self.py_func, arguments, most)
+                allowance.steps -= steps
+                allowance.steps_if_cached -= steps
+                return answer
+        allowance.steps = 0
+        compiler = self._compiler()
+        self._machine_code = compiler.dispatcher(self.py_func, self.targetoptions, self._stamp)
+        answer = self._machine_code(*arguments, **named)
+        compiler.spare_the_collector()
+        return answer
+
+    def is_worth_compiling(self, seconds_lost: float) -> bool:
+        self._seconds_lost += seconds_lost
+        if self._seconds_lost > _SECONDS_TO_COMPILE or allowance.always_compile:
+            allowance.steps = 0
+            return True
+        return allowance.steps <= 0 and self._is_cached
+
+    def _steps_allowed(self) -> int:
+        if allowance.steps > 0 and self._is_cached:
+            return min(allowance.steps, allowance.steps_if_cached)
+        return allowance.steps
+
+    @cached_property
+    def _is_cached(self) -> bool:
+        return is_cached(self.py_func, self._stamp)

@@ -52,7 +52,7 @@ HOMES = {
     "protocol.factorised": "protocol._private_score protocol._compiled.factorised",
     "protocol.jit": "protocol._arrays protocol._compiled.jit _jit",
     "protocol.keys": "protocol._v1.keys",
-    "protocol.lanes": "protocol._compiled.lanes",
+    "protocol.lanes": "protocol._compiled.lanes_numba protocol._compiled.lanes",
     "protocol.mean_field": "protocol._compiled.mean_field",
     "protocol.readings": "protocol._assessment",
     "protocol.rounds": "_old_functions protocol._compiled.rounds",
