@@ -1,14 +1,9 @@
 """The strategies inside Covasim, each with its defaults: nothing was tuned on this world.
 
-    python benchmarks/covasim_world.py [--seeds N] [--out DIR]
-
-It needs the extra `covasim`. Finished runs in DIR are reused.
+It needs the extra `covasim`.
 """
 
-import argparse
-from pathlib import Path
-
-from studies import LEAN, Study, infections, interval, strategy, summaries
+from _paired import Study, infections, interval, parse, print_table, run, strategy
 
 from riskmesh.orchestrator._measures.statistics import mean_interval, ratio_interval
 
@@ -19,30 +14,20 @@ SETTINGS = {
     "policy.tests_per_day": 20,
     "days": 50,
 }
-ROWS = {name: strategy(name) for name in ("none", "random", "tracing", "exposure", "mf")} | {"lean bp": LEAN}
-BASELINES = "tracing", "exposure", "mf"
+ROWS = {name: strategy(name) for name in ("none", "random", "tracing", "exposure", "mf")}
+ROWS["lean bp"] = strategy("bp", messages="lean")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--seeds", type=int, default=32)
-    parser.add_argument("--out", type=Path, default=Path("results/covasim"))
-    options = parser.parse_args()
-    study = Study("town", SETTINGS, options.seeds, BASELINES[0], ROWS)
-    found = {
-        label: infections(runs) for label, runs in summaries(study, study.seeds, options.out, []).items()
-    }
+    found = run(Study("town", SETTINGS, ROWS, 1001), parse(__doc__))
+    baselines = [name for name in ("tracing", "exposure", "mf") if name in found]
 
-    print(f"{study.seeds} paired seeds, with 95 % intervals\n")
-    print("| | Ever infected | " + " | ".join(f"Relative to {name}" for name in BASELINES) + " |")
-    print("|---" + "|--:" * (1 + len(BASELINES)) + "|")
-    for label, counts in found.items():
-        ratios = [
-            interval(ratio_interval(counts, found[name]), 2) if name != label else "" for name in BASELINES
-        ]
-        print("| " + " | ".join([label, interval(mean_interval(counts), 0), *ratios]) + " |")
+    def row(label: str) -> list[str]:
+        counts = infections(found[label])
+        ratios = (interval(ratio_interval(counts, infections(found[name])), 2) for name in baselines)
+        return [label, interval(mean_interval(counts), 0), *ratios]
+
+    print_table(["", "Ever infected", *(f"Relative to {name}" for name in baselines)], map(row, found))
 
 
 if __name__ == "__main__":
