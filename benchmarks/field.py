@@ -1,47 +1,14 @@
-"""The studies of docs/field.md, on paired seeds. Each prints a table, and two draw a figure.
+"""The studies of docs/field.md, on paired seeds. Each prints a table, and two draw a figure."""
 
-    python benchmarks/field.py STUDY... [--seeds N] [--first-seed N] [--out DIR]
-
-Settings were tuned on seeds below 1000, and figures are from 32 seeds from 2001. Finished runs in DIR are
-reused, also between studies, so empty it when the code changes.
-"""
-
-import argparse
-import hashlib
-import json
-import os
-import warnings
-from pathlib import Path
-from typing import Any, NamedTuple
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from textwrap import fill
+from typing import Any
 
 import numpy as np
+from _paired import SMALL, Runs, Settings, Study, infections, interval, parse, print_table, run, strategy
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from riskmesh.orchestrator import api
 from riskmesh.orchestrator._measures.statistics import mean_interval, ratio_interval
-
-Settings = dict[str, Any]
-Runs = list[dict[str, Any]]
-KEPT = (
-    "ever_infected",
-    "tests",
-    "positives",
-    "quarantine_person_days",
-    "reduced_person_days",
-    "notifications",
-)
-
-
-class Study(NamedTuple):
-    scenario: str
-    rows: dict[str, Settings]
-    """The first is the baseline."""
-
-
-def strategy(name: str) -> Settings:
-    return {"policy.strategy": name}
 
 
 def advice(risk: float) -> Settings:
@@ -51,7 +18,6 @@ def advice(risk: float) -> Settings:
 
 
 RANDOM, TRACING, EXPOSURE, MF, BP = map(strategy, ("random", "tracing", "exposure", "mf", "bp"))
-SMALL = {"world.people": 2500, "epidemic.patients_zero": 5, "policy.tests_per_day": 24, "days": 45}
 COLDS = {"epidemic.unrelated_symptoms": 0.005, "policy.false_negative_rate": 0.2}
 HONEST = {"network.liars": 0.0, "protocol.proofs": False}
 WRONG = {
@@ -67,84 +33,109 @@ NHS |= {"privacy.reduce_above": 0.02, "privacy.test_above": 0.02}
 NHS |= {"exposure.days_before": 2, "exposure.recency": 1.0, "exposure.negative_clears": 0.0}
 FAULTS = {"network.missed_encounters": 0.0, "network.signal_noise_db": 0.0, "network.switched_off": 0.0}
 UNDONE = {
-    "+ colds,\nfalse negatives": dict.fromkeys(COLDS, 0.0),
-    "+ a day's\ndelay": {"policy.result_delay": 0},
-    "+ faults\nand liars": FAULTS | {"network.liars": 0.0},
-    "+ 80 %\nadoption": {"policy.adoption": 1.0},
+    "+ colds": {"epidemic.unrelated_symptoms": 0.0},
+    "+ false negatives": {"policy.false_negative_rate": 0.0},
+    "+ a day's delay": {"policy.result_delay": 0},
+    "+ faults and liars": FAULTS | HONEST,
+    "+ 80 % adoption": {"policy.adoption": 1.0},
 }
-"""What makes `field` ideal again."""
+"""What makes `field` ideal again. The proofs go with the liars."""
 STEPS = {
     label: {key: value for later in [*UNDONE.values()][place:] for key, value in later.items()}
     for place, label in enumerate(["ideal", *UNDONE])
 }
-ADOPTION = {share: {"policy.adoption": share} for share in (0.3, 0.8, 1.0)}
-DRAWN = {"random": "#56b4e9", "exposure": "#0072b2", "bp": "#d55e00"}
+ADOPTION = {share: {"policy.adoption": share} for share in (0.3, 0.55, 0.8, 1.0)}
+COLOURS = {"random": "#999999", "tracing": "#e69f00", "exposure": "#0072b2", "mf": "#009e73", "bp": "#d55e00"}
+ONE_HOP = BP | {"network.liars": 0.0, "protocol.unproved_push": 0.0, "protocol.unproved_pull": 1.0}
+EVERY_HOP = BP | HONEST | {"bp.threshold": 0.001}
+
+
+def advised(name: str, settings: Settings, *risks: float) -> dict[str, Settings]:
+    """One curve of infections against cost."""
+    return {f"{name}, no advice": settings} | {f"{name}, {risk}": settings | advice(risk) for risk in risks}
+
+
+def in_field(rows: dict[str, Settings]) -> Study:
+    return Study("field", {}, rows, 2001)
+
+
 STUDIES = {
-    "field": Study(
-        "field",
-        {"exposure": EXPOSURE, "bp": BP, "tracing": TRACING, "random": RANDOM}
-        | {"bp, no liars, no caps": BP | HONEST},
+    "field": in_field({"exposure": EXPOSURE, "bp": BP, "mf": MF, "tracing": TRACING, "random": RANDOM}),
+    "advice": in_field(
+        advised("exposure", EXPOSURE, 0.006, 0.002, 0.0005) | advised("bp", BP, 0.02, 0.01, 0.006)
     ),
-    "advice": Study(
-        "field",
-        {f"exposure, {risk}": EXPOSURE | advice(risk) for risk in (0.006, 0.012)}
-        | {f"bp, {risk}": BP | advice(risk) for risk in (0.01, 0.02)}
-        | {"exposure, no advice": EXPOSURE, "bp, no advice": BP},
+    "hops": in_field(
+        advised("one hop", ONE_HOP, 0.012, 0.005) | advised("every hop", EVERY_HOP, 0.02, 0.008)
     ),
-    "colds": Study("geometric", {"mf": SMALL | COLDS | MF, "bp": SMALL | COLDS | BP}),
-    "wrong": Study("field", {"the truth": BP} | {label: BP | keys for label, keys in WRONG.items()}),
-    "nhs": Study("field", {"exposure": EXPOSURE | NHS}),
-    "steps": Study(
-        "field",
+    "colds": Study("geometric", SMALL | COLDS, {"mf": MF, "bp": BP}, 2001),
+    "wrong": in_field({"the truth": BP} | {label: BP | keys for label, keys in WRONG.items()}),
+    "nhs": in_field({"exposure": EXPOSURE | NHS}),
+    "steps": in_field(
         {
-            f"{name}, {' '.join(str(label).split())}": strategy(name) | keys
-            for name in DRAWN
-            for label, keys in (STEPS | ADOPTION).items()
-        },
-    ),
-    "small": Study(
-        "geometric",
-        {name: SMALL | strategy(name) for name in ("mf", "random", "tracing", "bp")}
-        | {"bp, lean": SMALL | BP | {"bp.messages": "lean"}},
+            f"{name}, {at}": strategy(name) | keys
+            for name in COLOURS
+            for at, keys in (STEPS | ADOPTION).items()
+        }
     ),
 }
-
-
-def summary_of(scenario: str, settings: Settings, seed: int, out: Path) -> dict[str, Any]:
-    loaded = api.load(scenario, {"engine": "arrays", "output.pair_people": 1, "seed": seed} | settings)
-    chosen = loaded.model_dump(exclude_defaults=True)
-    path = out / f"{hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:16]}.json"
-    if not path.exists():
-        summary, partial = api.run(loaded).summary, path.with_suffix(".partial")
-        partial.write_text(json.dumps({"scenario": chosen} | {key: summary[key] for key in KEPT}))
-        partial.replace(path)
-    return json.loads(path.read_text())
-
-
-def infections(runs: Runs) -> list[int]:
-    return [run["ever_infected"] for run in runs]
+"""The first row of each is its baseline."""
 
 
 def days_lost(runs: Runs) -> list[float]:
     return [run["quarantine_person_days"] + run["reduced_person_days"] / 2 for run in runs]
 
 
-def interval(value: dict[str, Any], digits: int) -> str:
-    mean, low, high = (
-        value[key] is not None and f"{value[key]:,.{digits}f}" for key in ("mean", "low", "high")
-    )
-    return f"{mean} ({low}–{high})" if low else f"{mean}"
-
-
-def print_table(found: dict[str, Runs]) -> None:
+def print_study(found: dict[str, Runs]) -> None:
     first = next(iter(found))
-    print(f"| | Infected | Relative to {first} | Tests | Days lost |\n|---|--:|--:|--:|--:|")
-    for label, runs in found.items():
-        relative = interval(ratio_interval(infections(runs), infections(found[first])), 2)
+
+    def row(label: str, runs: Runs) -> list[str]:
+        relative = ratio_interval(infections(runs), infections(found[first]))
         costs = (f"{np.mean(cost):,.0f}" for cost in ([run["tests"] for run in runs], days_lost(runs)))
-        print(
-            f"| {label} | {interval(mean_interval(infections(runs)), 0)} | {relative} | {' | '.join(costs)} |"
-        )
+        return [label, interval(mean_interval(infections(runs)), 0), interval(relative, 2), *costs]
+
+    print_table(
+        ["", "Infected", f"Relative to {first}", "Tests", "Days lost"], map(row, found, found.values())
+    )
+
+
+def curves(found: dict[str, Runs]) -> dict[str, list[Runs]]:
+    """The rows, grouped by what stands before the comma."""
+    grouped: dict[str, list[Runs]] = {}
+    for label, runs in found.items():
+        grouped.setdefault(label.partition(",")[0], []).append(runs)
+    return grouped
+
+
+def print_equal_cost(found: dict[str, Runs]) -> None:
+    """The second curve's infections over the first's, at each round cost that both reach.
+
+    A curve runs straight between its settings' means. The interval is a bootstrap over the seeds.
+    """
+    both = [
+        np.array([(days_lost(runs), infections(runs)) for runs in curve]) for curve in curves(found).values()
+    ]
+    seeds = both[0].shape[-1]
+
+    def ratio(cost: float, picked: Any) -> float:
+        means = (sorted(curve[..., picked].mean(axis=-1).tolist()) for curve in both)
+        first, second = (np.interp(cost, *np.transpose(points)) for points in means)
+        return float(second / first)
+
+    costs = [curve[:, 0].mean(axis=-1) for curve in both]
+    picks = np.random.default_rng(0).integers(seeds, size=(2000, seeds))
+    for cost in range(int(max(map(min, costs))) // 2000 * 2000 + 2000, int(min(map(max, costs))), 2000):
+        low, high = np.quantile([ratio(cost, picked) for picked in picks], (0.025, 0.975))
+        value = {"mean": ratio(cost, np.arange(seeds)), "low": low, "high": high}
+        print(f"At {cost:,} days lost: {interval(value, 2)}")
+
+
+def print_steps(found: dict[str, Runs]) -> None:
+    def row(at: object) -> list[str]:
+        counts = {name: infections(found[f"{name}, {at}"]) for name in COLOURS}
+        ratios = (interval(ratio_interval(counts["bp"], counts[name]), 2) for name in ("exposure", "tracing"))
+        return [str(at), *(f"{np.mean(each):,.0f}" for each in counts.values()), *ratios]
+
+    print_table(["", *COLOURS, "bp / exposure", "bp / tracing"], map(row, STEPS | ADOPTION))
 
 
 def print_notifications(runs: Runs) -> None:
@@ -153,65 +144,60 @@ def print_notifications(runs: Runs) -> None:
         print(f"{top} / {bottom}: {interval(ratio_interval(counts[top], counts[bottom]), 3)}")
 
 
-def cost_figure(found: dict[str, Runs]) -> Figure:
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    axes = figure.subplots()
-    for mark, (label, runs) in zip("o^o^ss", found.items(), strict=True):
-        x, y = (mean_interval(values) for values in (days_lost(runs), infections(runs)))
-        (x, across), (y, up) = (np.array([at["mean"], at["high"]], float) for at in (x, y))
-        colour = DRAWN[label.partition(",")[0]]
-        axes.errorbar(x, y, up - y, across - x, mark, color=colour, elinewidth=0.5, label=label)
-    axes.legend(frameon=False, ncols=3, loc="lower center")
-    axes.set(xlabel="Days lost to isolation and reduced contacts", ylabel="Infected, of 5,000")
-    axes.set_ylim(bottom=0)
+def draw(axes: Axes, name: str, across: list[Any], points: list[Runs]) -> None:
+    """Mean infections, with their intervals."""
+    marks = [mean_interval(infections(runs)) for runs in points]
+    mean, low, high = (np.array([mark[key] for mark in marks], float) for key in ("mean", "low", "high"))
+    style: Settings = {"color": COLOURS[name], "capsize": 2, "elinewidth": 0.6, "markersize": 4}
+    axes.errorbar(across, mean, (mean - low, high - mean), fmt="o-", label=name, **style)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def cost_figure(found: dict[str, Runs]) -> Figure:
+    figure = Figure(figsize=(7, 3.8), layout="constrained")
+    axes = figure.subplots()
+    for name, points in curves(found).items():
+        draw(axes, name, [np.mean(days_lost(runs)) for runs in points], points)
+    axes.set(
+        xlabel="Days lost to isolation and reduced contacts", ylabel="Infected, of 5,000", ylim=(0, None)
+    )
+    axes.legend(frameon=False)
     return figure
 
 
 def steps_figure(found: dict[str, Runs]) -> Figure:
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    figure = Figure(figsize=(9, 4), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
-    for axes, labels in (left, [*STEPS]), (right, [*ADOPTION]):
-        for name, colour in DRAWN.items():
-            points = [mean_interval(infections(found[f"{name}, {' '.join(str(x).split())}"])) for x in labels]
-            mean, low, high = (np.array([point[key] for point in points], float) for key in points[0])
-            axes.errorbar(
-                labels, mean, (mean - low, high - mean), fmt="o-", color=colour, label=name, capsize=3
-            )
-        axes.spines[["top", "right"]].set_visible(False)
+    wrapped = [fill(label, 11) for label in STEPS]
+    for axes, settings, across in (left, STEPS, wrapped), (right, ADOPTION, [*ADOPTION]):
+        for name in COLOURS:
+            draw(axes, name, across, [found[f"{name}, {at}"] for at in settings])
     left.set(ylabel="Infected, of 5,000", ylim=(0, None), title="From an ideal town to field")
     right.set(xticks=[*ADOPTION], xlabel="Share with the app", title="Adoption in field")
-    left.legend(frameon=False)
+    left.legend(frameon=False, ncols=3)
     return figure
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("studies", nargs="+", choices=list(STUDIES), metavar="STUDY", help=", ".join(STUDIES))
-    parser.add_argument("--out", type=Path, default=Path("results/field"))
-    parser.add_argument("--seeds", type=int, default=32)
-    parser.add_argument("--first-seed", type=int, default=2001)
-    options = parser.parse_args()
-    warnings.filterwarnings("ignore", ".*does nothing")  # the rows of a study share their settings
-    options.out.mkdir(parents=True, exist_ok=True)
-    seeds = range(options.first_seed, options.first_seed + options.seeds)
+    options = parse(__doc__, STUDIES)
     for name in options.studies:
-        study = STUDIES[name]
-        found = {
-            label: [summary_of(study.scenario, settings, seed, options.out) for seed in seeds]
-            for label, settings in study.rows.items()
-        }
-        print(f"\n{name}, {len(seeds)} seeds from {seeds[0]}\n")
-        print_table(found)
-        if name == "advice":
-            cost_figure(found).savefig(options.out / "field-advice.png", dpi=110)
-        elif name == "nhs":
-            print_notifications(found["exposure"])
-        elif name == "steps":
-            steps_figure(found).savefig(options.out / "field-steps.png", dpi=110)
+        found = run(STUDIES[name], options)
+        if options.only:
+            print_study(found)
+            continue
+        for show in PRINTED.get(name, (print_study,)):
+            show(found)
+        if name in FIGURES:
+            FIGURES[name](found).savefig(options.out / f"field-{name}.png", dpi=110)
 
+
+PRINTED = {
+    "advice": (print_study, print_equal_cost),
+    "hops": (print_study, print_equal_cost),
+    "nhs": (print_study, lambda found: print_notifications(found["exposure"])),
+    "steps": (print_steps,),
+}
+FIGURES = {"advice": cost_figure, "steps": steps_figure}
 
 if __name__ == "__main__":
     main()
