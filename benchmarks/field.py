@@ -18,6 +18,8 @@ def advice(risk: float) -> Settings:
 
 
 RANDOM, TRACING, EXPOSURE, MF, BP = map(strategy, ("random", "tracing", "exposure", "mf", "bp"))
+IN_FIELD = {"exposure": EXPOSURE, "bp": BP, "mf": strategy("mf", messages="lean")}
+IN_FIELD |= {"tracing": TRACING, "random": RANDOM}
 COLDS = {"epidemic.unrelated_symptoms": 0.005, "policy.false_negative_rate": 0.2}
 HONEST = {"network.liars": 0.0, "protocol.proofs": False}
 WRONG = {
@@ -60,7 +62,7 @@ def in_field(rows: dict[str, Settings]) -> Study:
 
 
 STUDIES = {
-    "field": in_field({"exposure": EXPOSURE, "bp": BP, "mf": MF, "tracing": TRACING, "random": RANDOM}),
+    "field": in_field(IN_FIELD),
     "advice": in_field(
         advised("exposure", EXPOSURE, 0.006, 0.002, 0.0005) | advised("bp", BP, 0.02, 0.01, 0.006)
     ),
@@ -72,7 +74,7 @@ STUDIES = {
     "nhs": in_field({"exposure": EXPOSURE | NHS}),
     "steps": in_field(
         {
-            f"{name}, {at}": strategy(name) | keys
+            f"{name}, {at}": IN_FIELD[name] | keys
             for name in COLOURS
             for at, keys in (STEPS | ADOPTION).items()
         }
