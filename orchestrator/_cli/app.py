@@ -135,7 +135,8 @@ def infer(
     tests: Annotated[Path | None, typer.Option(metavar="FILE", help="Your table of test results.")] = None,
     settings: Settings = None,
     engine: Annotated[
-        str | None, typer.Option(metavar="E", help="phones or arrays. [default: phones]")
+        str | None,
+        typer.Option(metavar="E", help="phones or arrays. [default: arrays for tables, else phones]"),
     ] = None,
     rounds: Annotated[
         int | None, typer.Option(metavar="N", help="BP rounds. [default: to convergence]")

@@ -8,7 +8,6 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -33,10 +32,12 @@ def print_json(value: object) -> None:
 def progress(title: str, shown: bool) -> Iterator[Callable[[float], None]]:
     """A bar, on a terminal, that is told the share of the work that is done."""
     console = Console(stderr=True)
-    columns = TextColumn(printable(title).replace("{", "{{").replace("}", "}}"), markup=False), BarColumn()
     if not (shown and console.is_terminal):  # an older rich writes an empty line for a disabled bar
         yield lambda _: None
         return
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn(printable(title).replace("{", "{{").replace("}", "}}"), markup=False), BarColumn()
     with Progress(
         *columns, TaskProgressColumn(), TimeElapsedColumn(), console=console, transient=True
     ) as bar:

@@ -21,7 +21,7 @@ from ...scenarios.worlds.disease import _transmission, sir_disease
 from .._runs.capacity import available_memory, check_contacts
 from .._simulation.assumptions import likelihoods
 from .._simulation.deployment import rules_of, version_of
-from ..engines.choice import run_async
+from ..engines.choice import run_async, run_without_loop
 from .given import Table, as_file, name_of
 from .solving import solve
 
@@ -49,7 +49,8 @@ class Evidence:
     def solve(self) -> dict[str, Any]:
         most, tolerance = (_MOST_ROUNDS, _TOLERANCE) if self.rounds is None else (self.rounds, -1.0)
         given = self.scenario, self.rules, len(self.ids), self.days, self.results
-        answer = run_async(solve, *given, most if self.rules.inference.has_posterior else None, tolerance)
+        run = run_without_loop if self.scenario.engine == "arrays" else run_async
+        answer = run(solve, *given, most if self.rules.inference.has_posterior else None, tolerance)
         answer.pop("marginals", None)
         return answer
 

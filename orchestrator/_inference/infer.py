@@ -14,6 +14,7 @@ from ...scenarios.schema import Scenario
 from .._runs.capacity import check_contacts
 from .._runs.idle_keys import unused_in_inference
 from .._simulation.deployment import version_of
+from .._simulation.strategies import custom_strategy
 from .._storage import frames
 from .._storage.results import _Shown
 from ..engines.choice import check_engine, run_async
@@ -147,6 +148,8 @@ def _inference(
     # The tables say nothing of symptoms, so silence is no evidence.
     defaults = {"bp.onset": False, "bp.score": "infectious", "bp.damping": 0.3}
     scenario = _scenario(defaults, overrides, _TABLE_KEYS, "inference from tables", rounds)
+    if "engine" not in overrides and not custom_strategy(scenario):
+        scenario = with_overrides(scenario, {"engine": "arrays"})  # the phones' answer, many times sooner
     if scenario.bp.seed_probability == "auto":
         scenario = with_overrides(scenario, {"bp.seed_probability": _PRIOR})
     states = overrides.get("policy.test_kind") == "state"

@@ -5,12 +5,11 @@ import os
 import warnings
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, asynccontextmanager, suppress
+from contextlib import ExitStack, asynccontextmanager, closing, suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
-import trio
 
 from ...scenarios import chance
 from ...scenarios.errors import InputError
@@ -19,7 +18,6 @@ from .._runs.cgroups import cpu_quota
 from .._runs.parallel import ranks_on_node
 from .._simulation.strategies import custom_strategy, strategy_maker
 from .base import Engine, Mask, Setup
-from .hosts import Host, PythonHost
 
 Answer = TypeVar("Answer")
 _PHONES_ONLY = ("delay", "reordering", "replay", "corruption", "restarts", "clock_skew")
@@ -74,6 +72,7 @@ async def open_engine(
                 yield ArraysEngine(setup, threads if count > 1 else None)
         return
 
+    from .hosts import Host, PythonHost
     from .phones import PhonesEngine, Restarts
 
     with ExitStack() as stack:
@@ -108,6 +107,8 @@ def run_async(work: Callable[..., Coroutine[Any, Any, Answer]], *arguments: Any)
 
     It blocks, also when it is called from a running trio or asyncio loop.
     """
+    import trio
+
     try:
         if _inside_trio():
             return _run_in_thread(work, arguments)
@@ -122,7 +123,19 @@ def run_async(work: Callable[..., Coroutine[Any, Any, Answer]], *arguments: Any)
         raise error from error.__cause__
 
 
+def run_without_loop(work: Callable[..., Coroutine[Any, Any, Answer]], *arguments: Any) -> Answer:
+    """For work that never waits, as on the arrays engine. It saves importing trio."""
+    with closing(work(*arguments)) as running:
+        try:
+            running.send(None)
+        except StopIteration as stop:
+            return stop.value
+    raise RuntimeError(f"{work.__name__} waited for something")
+
+
 def _inside_trio() -> bool:
+    import trio
+
     try:
         trio.lowlevel.current_trio_token()
     except RuntimeError:
@@ -132,6 +145,8 @@ def _inside_trio() -> bool:
 
 def _run_in_thread(work: Callable[..., Coroutine[Any, Any, Answer]], arguments: Sequence[Any]) -> Answer:
     """A thread holds one trio run at most. If the caller is interrupted, the work is cancelled."""
+    import trio
+
     scope, tokens = trio.CancelScope(), []
 
     async def cancellable() -> Any:

@@ -201,7 +201,8 @@ def test_own_tables_give_a_ranking_under_own_ids(strategy, riskmesh, tmp_path):
     answer = json.loads(riskmesh(*words, "--json", "--out", "ranking.csv")[1])
     untested = [row["id"] for row in answer["ranking"] if not row["last_test"]]
     assert (untested[0], answer["date"]) == ("A12", "2024-03-16")
-    assert json.loads(riskmesh(*words, "--json", "--engine", "arrays")[1])["ranking"] == answer["ranking"]
+    on_phones = json.loads(riskmesh(*words, "--json", "--engine", "phones")[1])
+    assert (answer["engine"], on_phones) == ("arrays", answer | {"engine": "phones"})
     assert "007" in riskmesh(*words)[1]
     assert riskmesh(*words, "--out", "ranking.csv")[0] == 2
     assert (tmp_path / "ranking.csv").read_text().startswith("rank,id,risk,score,last_test")
