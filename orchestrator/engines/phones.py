@@ -30,6 +30,8 @@ _BATCH = 256
 """Tasks woken at once. trio shuffles a batch, and a small one keeps neighbours together in the cache."""
 _MEETING_TURNS = 8
 """The longest meeting of honest phones takes seven."""
+_NEW_OBJECTS, _NEW_OBJECTS_A_PHONE = 10_000, 30
+"""The collector runs after so many more objects. Once the window is full, only cycles add to their number."""
 _STORAGE_SAMPLE = 200
 _SAVED_AT_ONCE = 256
 """Phones in one piece of a checkpoint. All their saves together would take as much memory as they do."""
@@ -66,7 +68,7 @@ class PhonesEngine(Engine):
                 nursery.start_soon(agent.run, name="phone")
             await trio.lowlevel.checkpoint()
             # Phones make no cycles. Left alone, the collector would walk all of them again and again, at a
-            # cost per phone that rises with their number; it runs once a day instead.
+            # cost per phone that rises with their number; `start_day` runs it instead, when it may be needed.
             collecting = gc.isenabled()
             gc.freeze()
             gc.disable()
@@ -80,7 +82,8 @@ class PhonesEngine(Engine):
 
     async def start_day(self, off: Mask) -> NDArray[np.integer]:
         day = self.today
-        gc.collect()
+        if gc.get_count()[0] > _NEW_OBJECTS + _NEW_OBJECTS_A_PHONE * len(self.agents):
+            gc.collect()
         if self._restarts.chance:
             self._restart()
         await self._run(

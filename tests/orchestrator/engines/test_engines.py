@@ -4,14 +4,17 @@ import importlib.util
 import json
 import os
 import sys
+import weakref
 from pathlib import Path
 
 import pytest
 from support import FORMS, command, options, outcome, small_run, small_scenario
 
+from riskmesh.device.phone import Phone
 from riskmesh.orchestrator import api
 from riskmesh.orchestrator._runs import capacity
 from riskmesh.orchestrator._runs.running import RunOptions, run_scenario
+from riskmesh.orchestrator._simulation.day_loop import Simulation
 
 SETTINGS = {
     "plain": {},
@@ -66,6 +69,21 @@ def test_threads_change_nothing(form, monkeypatch):
 def test_arrays_refuse_by_name_what_they_cannot_do(key):
     with pytest.raises(api.InputError, match=rf"network\.{key}"):
         small_run({"engine": "arrays", f"network.{key}": 0.1})
+
+
+async def test_cycles_that_phones_leave_behind_are_collected(monkeypatch):
+    made, assess = [], Phone.assess
+
+    class Cycle:
+        def __init__(self):
+            self.parts = [[self] for _ in range(500)]
+
+    monkeypatch.setattr(Phone, "assess", lambda phone: made.append(weakref.ref(Cycle())) or assess(phone))
+    simulation = Simulation(small_scenario({"policy.start_day": 0}))
+    async with simulation.running():
+        for _ in range(2):
+            await simulation.step()
+        assert [cycle() is None for cycle in made] == [True] * 40 + [False] * 40
 
 
 def test_a_scenario_too_big_for_memory_is_refused(monkeypatch):
