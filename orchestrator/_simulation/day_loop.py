@@ -67,7 +67,7 @@ class Simulation:
         expect(self.world.people * scenario.days)
         self._share, self._window = Share(self.ranks, self.world.people), window_of(scenario)
         self.authority, self.sensing = Authority(scenario, self.world), Sensing(scenario, self.world)
-        self.history, self.findings = History(scenario, self.world, self._share), Findings(self.world.people)
+        self.history, self.findings = History(scenario, self.world, self._share), Findings(self._share)
         self._deploy(scenario, external)
         self.engine: Engine | None = None
         self._audit: Audit | None = None

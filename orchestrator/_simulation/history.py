@@ -14,22 +14,22 @@ from ...scenarios.worlds.base import INFECTED, NOBODY, REMOVED, SUSCEPTIBLE, Con
 
 
 class History:
-    """Days are NaN for what has not happened. `infected` is of everybody, and the rest of `share`."""
+    """Days are NaN for what has not happened. Its arrays are of the share."""
 
     def __init__(self, scenario: Scenario, world: World, share: Share | None = None) -> None:
-        self._scenario, self._world, self.share = scenario, world, share or Share(Ranks(), world.people)
-        self.infected = np.full(world.people, np.nan, np.float32)
+        self._scenario, self._world, self._share = scenario, world, share or Share(Ranks(), world.people)
+        self.infected = np.full(self._share.size, np.nan, np.float32)
         """The day of the contact."""
-        self.symptoms, self.removed = np.full((2, self.share.size), np.nan, np.float32)
+        self.symptoms, self.removed = np.full((2, self._share.size), np.nan, np.float32)
         """The morning of the report, heeded or not; the first morning removed."""
-        self.sources = np.full(self.share.size, NOBODY, np.int32)
-        self.infected[world.states() == INFECTED] = -1
-        self._cases = [int(np.count_nonzero(self.infected == -1))]
+        self.sources = np.full(self._share.size, NOBODY, np.int32)
+        self.infected[world.states()[self._share.own] == INFECTED] = -1
+        self._cases = [int(np.count_nonzero(world.states() == INFECTED))]
         """By day, from day -1."""
 
     def step(self, day: int, activity: Floats) -> tuple[Contacts, dict[str, Any]]:
         """Returns the day's contacts, and its columns of daily.csv."""
-        world, share = self._world, self.share
+        world, share = self._world, self._share
         before = world.states().copy()
         share.put(self.symptoms, np.asarray(world.reporting(day), np.intp), day)
         contacts = world.step(day, activity)
@@ -39,7 +39,7 @@ class History:
         else:
             self._draw_sources(day, contacts, before, caught)
         imported = self._import(day)
-        self.infected[caught] = self.infected[imported] = day
+        share.put(self.infected, np.concatenate([caught, imported]), day)
         self.removed[(before[share.own] != REMOVED) & (world.states()[share.own] == REMOVED)] = day + 1
         reproduction = self._reproduction(len(caught)) if (before == INFECTED).any() else None
         self._cases.append(len(caught) + len(imported))
@@ -72,14 +72,14 @@ class History:
         met = contacts.where(before[contacts.first] + before[contacts.second] == INFECTED)
         ill_first = before[met.first] == INFECTED
         source, target = np.where(ill_first, (met.first, met.second), (met.second, met.first))
-        ages = np.nan_to_num(day - self.infected[source]).astype(np.intp)
+        ages = np.nan_to_num(day - self._share.whole(self.infected)[source]).astype(np.intp)
         hazard = np.maximum(met.strength * _at(self._world.disease.infectiousness, ages), 1e-100)
         order = np.argsort(
             -np.log1p(-chance.uniform(self._scenario.seed, "source", day, met.keys())) / hazard
         )
         order = order[np.isin(target[order], caught)]
         people, first = np.unique(target[order], return_index=True)
-        self.share.put(self.sources, people, source[order[first]])
+        self._share.put(self.sources, people, source[order[first]])
 
 
 def _at(table: Floats, days: NDArray[np.integer]) -> Floats:

@@ -81,26 +81,26 @@ def join_days(folder: Path, days: int, replacing: _Replacing = replacing) -> Non
 def _infections(simulation: Simulation) -> Iterator[Table]:
     """Who infected whom, day by day."""
     history, ids = simulation.history, simulation.world.ids
-    everyones_sources = simulation._share.whole(history.sources)
+    infected, everyones_sources = map(simulation._share.whole, (history.infected, history.sources))
     if simulation.ranks.rank:
         return
-    cases = np.flatnonzero(~np.isnan(history.infected))
-    cases = cases[np.argsort(history.infected[cases], kind="stable")]
+    cases = np.flatnonzero(~np.isnan(infected))
+    cases = cases[np.argsort(infected[cases], kind="stable")]
     for some in np.array_split(cases, len(cases) // _CASES_AT_ONCE + 1):
         sources = [
             None if source == NOBODY else source if ids is None else as_text(ids[source])
             for source in everyones_sources[some].tolist()
         ]
-        yield {"day": _days(history.infected[some]), "person": some, "source": np.array(sources, object)}
+        yield {"day": _days(infected[some]), "person": some, "source": np.array(sources, object)}
 
 
 def _courses(simulation: Simulation) -> Iterator[Table]:
     """Each person's true course."""
     history, share = simulation.history, simulation._share
     days = {
-        "infected": history.infected[share.own],
+        "infected": history.infected,
         "reports": history.symptoms,
-        "positive": simulation.findings.positive[share.own],
+        "positive": simulation.findings.positive,
         "removed": history.removed,
         **{name: values[share.own] for name, values in simulation.world.stage_days().items()},
     }
