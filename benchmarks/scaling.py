@@ -67,7 +67,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.what == "cluster" and not 0 <= options.rank < options.ranks <= options.people:
         parser.error("--rank must be from 0 and below --ranks, which must not exceed --people")
-    run(100, options.engine, options.days)  # compiles the kernels
+    run(400, options.engine, options.days)  # large enough to compile every kernel
     if options.what == "cluster":
         scenario = api.load("geometric", settings_for(options.people, options.days))
         run_one_rank(scenario, options.rank, options.ranks)
