@@ -15,6 +15,7 @@ from functools import partial
 
 import _fuzz_targets as targets
 from _fuzz_inputs import Mutator, Trial, live_a_day, samples
+from _fuzz_twins import batches
 
 from riskmesh.device import state
 from riskmesh.device.phone import Phone
@@ -29,10 +30,18 @@ TARGETS = {
     "pipe": targets.streams,
 }
 SHARES = {"message": 0.4, "meeting": 0.15, "state": 0.1, "pipe": 0.35}
-VERSION_2_TARGETS = TARGETS | {"proof": targets.shown_proofs, "request": targets.requests}
+VERSION_2_TARGETS = TARGETS | {"proof": targets.shown_proofs, "request": targets.requests, "batch": batches}
 VERSION_SHARES = {
     1: SHARES,
-    2: {"message": 0.3, "meeting": 0.35, "proof": 0.1, "state": 0.05, "pipe": 0.1, "request": 0.1},
+    2: {
+        "message": 0.25,
+        "meeting": 0.3,
+        "proof": 0.1,
+        "state": 0.05,
+        "pipe": 0.1,
+        "request": 0.1,
+        "batch": 0.1,
+    },
 }
 
 

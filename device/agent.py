@@ -4,13 +4,15 @@ A task sleeps until it is handed a job, and a barrier tells the caller when all 
 finished. trio runs ready tasks in a random order; nothing here depends on it.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Generator, Sequence
+from types import coroutine
+from typing import Any, Protocol, cast
 
 import trio
 
 from ..protocol._arrays import Floats
 from ..protocol._assessment import Assessment
+from ._batched import Batch, BatchedPhone
 from .phone import Result
 
 
@@ -44,6 +46,13 @@ class Radio(Protocol):
     def collect_near(self) -> list[tuple[int, bytes]]: ...
 
 
+class _BatchRadio(Radio, Protocol):
+    """A radio that also carries frames in batches, which a `BatchedPhone` needs."""
+
+    def transmit_batch(self, batch: Batch) -> None: ...
+    def collect_batch(self) -> Batch: ...
+
+
 class Barrier:
     def __init__(self) -> None:
         self._busy = 0
@@ -63,16 +72,18 @@ class Barrier:
 
 
 class Agent:
-    __slots__ = ("_barrier", "_job", "_sleeping", "answer", "awake", "phone", "radio")
+    __slots__ = ("_barrier", "_batches", "_go_on", "_job", "_sleeping", "answer", "awake", "phone", "radio")
 
     def __init__(self, phone: Core, radio: Radio, barrier: Barrier) -> None:
         self.phone, self.radio, self._barrier = phone, radio, barrier
+        self._batches: _BatchRadio = cast(Any, radio)
         self.awake = False
         """Whether the phone wants the next round even if nothing arrives."""
         self.answer: Any = None
         """What the last job returned."""
         self._job: tuple[Callable[..., Any], tuple[Any, ...]] | None = None
         self._sleeping: trio.lowlevel.Task | None = None
+        self._go_on: Any = None
 
     def wake(self, job: Callable[..., Any], *arguments: Any) -> None:
         """Have the task run `job(self, *arguments)`, where `job` is one of the methods below."""
@@ -80,15 +91,28 @@ class Agent:
         self._barrier.enter()
         if task := self._sleeping:
             self._sleeping = None
-            trio.lowlevel.reschedule(task)
+            if self._go_on is None:
+                trio.lowlevel.reschedule(task)
+            else:
+                trio.lowlevel.reschedule(task, self._go_on)
 
     async def run(self) -> None:
-        # Parking the task directly halves the cost of a wake, next to a memory channel.
-        task = trio.lowlevel.current_task()
+        await self._serve()
+
+    @coroutine
+    def _serve(self) -> Generator[Any, Any, None]:
+        # A phone is woken a dozen times a day, and building trio's request to sleep and its answer would be
+        # most of the cost. So one of each is used again and again.
+        task, sleeping = trio.lowlevel.current_task(), trio.lowlevel.wait_task_rescheduled(self._cancelled)
+        request = sleeping.send(None)
+        sleeping.close()
         while True:
             if self._job is None:
                 self._sleeping = task
-                await trio.lowlevel.wait_task_rescheduled(self._cancelled)
+                answer = yield request
+                if answer is not self._go_on:
+                    answer.unwrap()  # raises if the task is cancelled
+                    self._go_on = answer
             assert self._job is not None
             (job, arguments), self._job = self._job, None
             self.answer = job(self, *arguments)
@@ -106,12 +130,18 @@ class Agent:
         self.phone.observe(results)
 
     def read_mail(self) -> None:
-        if frames := self.radio.collect():
+        if type(phone := self.phone) is BatchedPhone:
+            if (batch := self._batches.collect_batch())[1] and (rejected := phone.receive_batch(batch)):
+                self.radio.count_rejected(rejected)
+        elif frames := self.radio.collect():
             self.radio.count_rejected(self.phone.receive(frames))
 
     def round(self, round_number: int) -> None:
         self.read_mail()
-        self.radio.transmit(self.phone.send(round_number))
+        if type(phone := self.phone) is BatchedPhone:
+            self._batches.transmit_batch(phone.send_batch(round_number))
+        else:
+            self.radio.transmit(phone.send(round_number))
         self.awake = self.phone.wants_round()
 
     def assess(self) -> Assessment:
@@ -126,10 +156,16 @@ class Agent:
         self.phone.take_proofs(test_day, laboratory(test_day, self.phone.proof_request(test_day)))
 
     def meet(self, strengths: list[float], *version_2: Any) -> None:
-        self.radio.transmit_near(self.phone.meet(strengths, *version_2))
+        if type(phone := self.phone) is BatchedPhone:
+            self._batches.transmit_batch(phone.meet_batch(strengths, *version_2))
+        else:
+            self.radio.transmit_near(phone.meet(strengths, *version_2))
 
     def converse(self) -> None:
-        self.radio.transmit_near(self.phone.converse(self.radio.collect_near()))
+        if type(phone := self.phone) is BatchedPhone:
+            self._batches.transmit_batch(phone.converse_batch(self._batches.collect_batch()))
+        else:
+            self.radio.transmit_near(phone.converse(self.radio.collect_near()))
 
     def part(self) -> None:
         self.phone.part()

@@ -7,6 +7,7 @@ dropped and counted. A caller's mistake, such as a day that runs backwards, rais
 
 import math
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from ..protocol import _operations as operations
 from ..protocol._arrays import Floats
 from ..protocol._assessment import Assessment, advice
-from ..protocol._book import NEGATIVE_SWAB, NEVER, RESULT
+from ..protocol._book import NEGATIVE_SWAB, NEVER, PERSON, RESULT
 from ..protocol._message import Sender
 from ..protocol._operations import NOTHING, ONE_PERSON
 from ..protocol._private_score import with_newest_day
@@ -26,6 +27,7 @@ LAST_DAY = 32_000
 _ENTROPY_BYTES = 32
 _AFTER_ROUNDS = 0xFFFF
 """In place of the next round, once none may follow today."""
+_assessed = itemgetter(*map((PERSON.names or ()).index, Assessment._fields))
 
 
 class Result(NamedTuple):
@@ -111,20 +113,10 @@ class Phone:
         """Update the posterior, and return this round's frames. A round that has passed gives none,
         and so does any after the day's meetings.
         """
-        if not 0 <= round_number < _AFTER_ROUNDS:
-            raise ValueError(f"a round is numbered 0 to {_AFTER_ROUNDS - 1}, not {round_number}")
-        if round_number < self.next_round or self.today < 0:
-            return []
-        self.next_round = round_number + 1
-        book, rules, matrices = self.book, self.rules, NOTHING
-        if rules.form.matrix:
-            matrices = np.empty(int(((book.links["count"] + 1.0) ** 2).sum()))
-        given = self._spoken(self.strategy) if self.strategy else NOTHING
-        operations.run_round(book, rules, self.today, round_number, ONE_PERSON, given, matrices)
-        if not (book.people["spoke"].item() or rules.cover):
+        if (matrices := self._update(round_number)) is None:
             return []
         payloads = operations.write_payloads(
-            Sender(rules, book, self.today, self._proof), round_number, matrices
+            Sender(self.rules, self.book, self.today, self._proof), round_number, matrices
         )
         return self.channels.seal(round_number, payloads)
 
@@ -137,7 +129,7 @@ class Phone:
     def assess(self) -> Assessment:
         """What this phone hands over, given all it has heard."""
         self._assess(NOTHING)
-        risk, score, residual, contradicted = self.book.people[list(Assessment._fields)].item()
+        risk, score, residual, contradicted = _assessed(self.book.people.item())
         if self.strategy:
             risk = score = float(self.strategy.score(self._view()))
             if not math.isfinite(score):
@@ -160,8 +152,7 @@ class Phone:
 
         Version 2 needs 32 fresh bytes of entropy, and to know in which encounters this phone speaks first.
         """
-        if self.today < 0 or not all(0 <= strength <= 1e6 for strength in strengths):
-            raise ValueError("meet needs a day to have started, and strengths from 0 to 1e6")
+        self._check_strengths(strengths)
         return self.channels.meet(strengths, entropy, initiates)
 
     def converse(self, arrived: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
@@ -170,10 +161,10 @@ class Phone:
 
     def part(self) -> None:
         """End the encounters, and record those that were recognised or made a link."""
-        links, slots = self.book.links, self.book.days["slot"]
-        met = set(
-            np.flatnonzero(slots[links["first"] + links["count"] - 1] == self.rules.span(self.today)).tolist()
-        )
+        links, met = self.book.links, set[int]()
+        if self.next_round == _AFTER_ROUNDS:  # or else no meeting has been recorded today
+            last_days = self.book.days["slot"][links["first"] + links["count"] - 1]
+            met.update(np.flatnonzero(last_days == self.rules.span(self.today)).tolist())
         link_of, strengths = [], []
         for link, strength in self.channels.part():
             if link not in met:
@@ -186,6 +177,26 @@ class Phone:
                 self.book, self.rules, self.today, starts, places, np.array(strengths, float)
             )
             self.next_round = _AFTER_ROUNDS
+
+    def _update(self, round_number: int) -> Floats | None:
+        """Returns the round's matrices, if its form has them; None if there is nothing to send."""
+        if not 0 <= round_number < _AFTER_ROUNDS:
+            raise ValueError(f"a round is numbered 0 to {_AFTER_ROUNDS - 1}, not {round_number}")
+        if round_number < self.next_round or self.today < 0:
+            return None
+        self.next_round = round_number + 1
+        book, rules, matrices = self.book, self.rules, NOTHING
+        if rules.form.matrix:
+            matrices = np.empty(int(((book.links["count"] + 1.0) ** 2).sum()))
+        given = self._spoken(self.strategy) if self.strategy else NOTHING
+        operations.run_round(book, rules, self.today, round_number, ONE_PERSON, given, matrices)
+        if not (book.people["spoke"].item() or rules.cover):
+            return None
+        return matrices
+
+    def _check_strengths(self, strengths: list[float]) -> None:
+        if self.today < 0 or not all(0 <= strength <= 1e6 for strength in strengths):
+            raise ValueError("meet needs a day to have started, and strengths from 0 to 1e6")
 
     def _assess(self, marginals: Floats) -> None:
         book, rules = self.book, self.rules

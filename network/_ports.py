@@ -1,17 +1,17 @@
 """Where a phone's frames go on to the bus, and come off it."""
 
-from itertools import chain
+from array import array
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .parcels import Parcels
+from .parcels import Batch, Parcels
 
 if TYPE_CHECKING:
     from .bus import Bus
 
-Outbox = dict[int, tuple[bytes, list[int], tuple[int, ...]]]
-"""For each phone that has sent: its frames end to end, their lengths, and in a meeting their encounters."""
+Outbox = dict[int, Batch]
+"""For each phone that has sent."""
 
 
 class Port:
@@ -25,9 +25,18 @@ class Port:
     def listen(self, addresses: bytes) -> None:
         self._bus.listening[self._phone] = addresses
 
+    def transmit_batch(self, batch: Batch) -> None:
+        if batch[1]:
+            self._bus.outbox[self._phone] = batch
+
+    def collect_batch(self) -> Batch:
+        return self._bus.inboxes.take_batch(self._phone)
+
     def transmit(self, frames: list[bytes]) -> None:
         if frames:
-            self._bus.outbox[self._phone] = b"".join(frames), list(map(len, frames)), ()
+            index = array("i", bytes(8 * len(frames)))
+            index[::2] = array("i", list(map(len, frames)))
+            self.transmit_batch((b"".join(frames), index.tobytes()))
 
     def collect(self) -> list[bytes]:
         return self._bus.inboxes.take(self._phone)
@@ -36,9 +45,8 @@ class Port:
         self._bus.meter.fates["rejected"] += frames
 
     def transmit_near(self, frames: list[tuple[int, bytes]]) -> None:
-        if frames:
-            numbers, sent = zip(*frames, strict=True)
-            self._bus.outbox[self._phone] = b"".join(sent), list(map(len, sent)), numbers
+        index = array("i", [number for encounter, frame in frames for number in (len(frame), encounter)])
+        self.transmit_batch((b"".join([frame for _, frame in frames]), index.tobytes()))
 
     def collect_near(self) -> list[tuple[int, bytes]]:
         return list(zip(self._bus.inboxes.marks(self._phone), self.collect(), strict=True))
@@ -48,8 +56,7 @@ def posted(outbox: Outbox) -> Parcels:
     """Empty the outbox, in the order of the senders."""
     phones = sorted(outbox)
     posts = [outbox.pop(phone) for phone in phones]
-    senders = np.repeat(np.array(phones, np.int32), [len(post[1]) for post in posts])
-    lengths = np.fromiter(chain.from_iterable(post[1] for post in posts), np.int32, len(senders))
-    parcels = Parcels.of(b"".join([post[0] for post in posts]), lengths, senders)
-    numbers = np.fromiter(chain.from_iterable(post[2] for post in posts), np.int32)
-    return parcels._replace(marks=numbers) if len(numbers) else parcels
+    senders = np.repeat(np.array(phones, np.int32), [len(index) // 8 for _, index in posts])
+    entries = np.frombuffer(b"".join([index for _, index in posts]), np.int32)
+    parcels = Parcels.of(b"".join([data for data, _ in posts]), entries[::2].copy(), senders)
+    return parcels._replace(marks=entries[1::2].copy())

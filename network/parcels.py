@@ -1,13 +1,17 @@
 """Many frames in flight, as one block of bytes and a few columns."""
 
+from array import array
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from riskmesh._jit import compiled
+
+Batch = tuple[bytes | bytearray, bytes | bytearray]
+"""One phone's frames end to end, and an index of two 32-bit numbers for each: its length and its mark."""
 
 
 class Parcels(NamedTuple):
@@ -74,31 +78,37 @@ class Inboxes:
     def __init__(self, parcels: Parcels, phones: int, first: int = 0) -> None:
         """For so many phones, numbered from `first`."""
         self._first = first
-        order, self._bounds = _by_receiver(parcels.receivers - np.int32(first), phones)
-        data, starts = _gather(parcels.data, parcels.starts[order], parcels.lengths[order])
-        self._data, self._cuts, self._marks = (
+        order, bounds = _by_receiver(parcels.receivers - np.int32(first), phones)
+        lengths = parcels.lengths[order]
+        data, starts = _gather(parcels.data, parcels.starts[order], lengths)
+        self._data, self._index = (
             data.data,
-            np.append(starts, len(data)),
-            parcels.marks[order],
+            np.stack([lengths, parcels.marks[order]], 1, dtype=np.int32).tobytes(),
         )
-        self._waiting = np.diff(self._bounds) > 0
+        self._entries, self._cuts = (8 * bounds).data, np.append(starts, len(data))[bounds].data
+        self._waiting = np.diff(bounds) > 0
 
     def waiting(self) -> NDArray[np.bool_]:
         """From the first phone on."""
         return self._waiting
 
-    def take(self, phone: int) -> list[bytes]:
+    def take_batch(self, phone: int) -> tuple[bytes, bytes]:
         phone -= self._first
         if not self._waiting[phone]:
-            return []
+            return b"", b""
         self._waiting[phone] = False
-        cuts = self._cuts[self._bounds[phone] : self._bounds[phone + 1] + 1]
-        data = bytes(self._data[cuts[0] : cuts[-1]])
-        return [data[start:end] for start, end in pairwise((cuts - cuts[0]).tolist())]
+        cuts, entries = self._cuts, self._entries
+        return self._data[cuts[phone] : cuts[phone + 1]].tobytes(), self._index[
+            entries[phone] : entries[phone + 1]
+        ]
+
+    def take(self, phone: int) -> list[bytes]:
+        data, index = self.take_batch(phone)
+        return [data[start:end] for start, end in pairwise(accumulate(array("i", index)[::2], initial=0))]
 
     def marks(self, phone: int) -> list[int]:
         phone -= self._first
-        return self._marks[self._bounds[phone] : self._bounds[phone + 1]].tolist()
+        return array("i", self._index[self._entries[phone] : self._entries[phone + 1]])[1::2].tolist()
 
 
 @compiled

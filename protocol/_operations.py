@@ -7,7 +7,7 @@ from types import ModuleType
 
 import numpy as np
 
-from ._arrays import Floats, Integers, Records
+from ._arrays import Bytes, Floats, Integers, Records
 from ._book import DAY, LINK, NEVER, PERSON, ContactBook
 from ._compiled import contacts, numbers
 from ._compiled.rounds import ASSESS
@@ -60,10 +60,22 @@ def assess(
     run_round(book, rules, today, ASSESS, people, noise, marginals)
 
 
+def write_numbers(
+    book: ContactBook, rules: Rules, today: int, number: int, matrices: Floats
+) -> tuple[Bytes, Integers]:
+    """One person's day masks and numbers, end to end, and (link, start, end) for each link that sends."""
+    return numbers.write_messages(book, rules.record, rules.tables, today, number, matrices)
+
+
+def take_numbers(book: ContactBook, rules: Rules, today: int, arrivals: Integers, data: Bytes) -> int:
+    """See `numbers.take_messages`."""
+    return numbers.take_messages(book, rules.record, rules.tables, today, arrivals, data)
+
+
 def write_payloads(sender: Sender, number: int, matrices: Floats) -> list[tuple[int, bytes]]:
     """One person's (link, payload) for each link that is sending."""
     rules, book, today, _ = sender
-    data, parts = numbers.write_messages(book, rules.record, rules.tables, today, number, matrices)
+    data, parts = write_numbers(book, rules, today, number, matrices)
     return pack_messages(sender, data.tobytes(), parts.tolist())
 
 
@@ -86,10 +98,8 @@ def take_payloads(
         data += message[1:3]
     if not arrivals:
         return 0
-    joined = np.frombuffer(b"".join(data), np.uint8)
-    return numbers.take_messages(
-        book, rules.record, rules.tables, today, np.array(arrivals, np.int64), joined
-    )
+    joined = np.frombuffer(bytearray().join(data), np.uint8)
+    return take_numbers(book, rules, today, np.array(arrivals, np.int64), joined)
 
 
 def tell_again(book: ContactBook, links: Integers) -> None:

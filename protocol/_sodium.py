@@ -4,6 +4,8 @@ PyNaCl's wrappers cost several times as much as sealing a short message, so the 
 private binding where that exists, and through the wrappers where it does not.
 """
 
+import sys
+from collections.abc import Iterable
 from typing import Any
 
 from nacl import bindings
@@ -18,11 +20,20 @@ try:
     from nacl._sodium import ffi, lib  # pyright: ignore[reportMissingImports]
 
     _ffi: Any = ffi
+    _lib: Any = lib
     _encrypt: Any = lib.crypto_aead_chacha20poly1305_ietf_encrypt
     _decrypt: Any = lib.crypto_aead_chacha20poly1305_ietf_decrypt
     _NULL, _BYTES = ffi.NULL, ffi.typeof("unsigned char[]")
 except (ImportError, AttributeError):
     _ffi = None
+
+
+def addresses_of(functions: Iterable[str]) -> bytes:
+    """Eight bytes for each of libsodium's functions; nothing without the private binding."""
+    if _ffi is None:
+        return b""
+    found = [_ffi.cast("uintptr_t", _ffi.addressof(_lib, name)) for name in functions]
+    return b"".join([int(address).to_bytes(8, sys.byteorder) for address in found])
 
 
 def encrypt(key: bytes, nonce: bytes, associated: bytes, text: bytes) -> bytes:

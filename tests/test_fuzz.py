@@ -8,7 +8,7 @@ from support import ROOT
 with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(ROOT / "benchmarks")
     FUZZ = runpy.run_path(str(ROOT / "benchmarks" / "fuzz.py"))
-INPUTS = 1500
+INPUTS = {"batch": 500}
 
 
 @pytest.mark.parametrize(
@@ -16,7 +16,8 @@ INPUTS = 1500
     [(version, name) for version, targets in FUZZ["VERSION_SHARES"].items() for name in targets],
 )
 def test_a_decoder_survives_mutated_inputs_and_allocates_little(version, target):
-    tally = FUZZ["fuzz"](target, INPUTS, seed=1, version=version)
-    assert tally.inputs == INPUTS
-    assert 0.02 * INPUTS < tally.taken < 0.9 * INPUTS, "the inputs should reach both outcomes"
+    inputs = INPUTS.get(target, 1500)
+    tally = FUZZ["fuzz"](target, inputs, seed=1, version=version)
+    assert tally.inputs == inputs
+    assert 0.02 * inputs < tally.taken < 0.9 * inputs, "the inputs should reach both outcomes"
     assert tally.most_bytes < FUZZ["LARGE_ALLOCATION"]

@@ -72,12 +72,13 @@ async def open_engine(
                 yield ArraysEngine(setup, threads if count > 1 else None)
         return
 
-    from .hosts import Host, PythonHost
+    from .hosts import Host, _python_host
     from .phones import PhonesEngine, Restarts
 
     with ExitStack() as stack:
         strategy = strategy_maker(scenario)
-        hosts: list[Host] = [PythonHost(rules, strategy), PythonHost(rules, strategy, lies=True)]
+        host = _python_host(len(setup.users) * scenario.days)
+        hosts: list[Host] = [host(rules, strategy), host(rules, strategy, lies=True)]
         which = setup.liars + 2 * _external_phones(scenario, setup, external).astype(np.int8)
         if external:
             from ..porting.external import ExternalHost

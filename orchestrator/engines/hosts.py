@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from ...device import state
+from ...device._batched import batched, batching_pays
 from ...device.agent import Core
 from ...device.phone import Phone
 from ...protocol.custom import Strategy
@@ -38,3 +39,17 @@ class PythonHost:
         return state.restore(
             self._rules, data, day, round_number, self._strategy() if self._strategy else None
         )
+
+
+class _BatchingHost(PythonHost):
+    """This process, with phones that are faster but have more kernels to compile."""
+
+    def create(self) -> Phone:
+        return batched(super().create())
+
+    def restore(self, phone: Phone, data: bytes, day: int, round_number: int) -> Phone:
+        return batched(super().restore(phone, data, day, round_number))
+
+
+def _python_host(person_days: int) -> type[PythonHost]:
+    return _BatchingHost if batching_pays(person_days) else PythonHost

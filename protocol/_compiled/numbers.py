@@ -27,14 +27,14 @@ def write_messages(
         if link.sending != SILENT:
             room += rules.mask_bytes + int(tables[BYTES_SENT, link.count])
     out, parts = np.zeros(room, np.uint8), np.empty((len(book.links), 3), np.int64)
-    number, day_bits = np.empty(2), rules.bits * (1 + rules.has_pull)
-    number_bytes, matrix_bytes = number.view(np.uint8), matrices.view(np.uint8)
+    day_bits = rules.bits * (1 + rules.has_pull)
     start, sending, next_matrix = 0, 0, 0
     for place in range(len(book.links)):
         link, at, count = book.links[place], start + rules.mask_bytes, 0
         this_matrix, next_matrix = next_matrix, next_matrix + int(tables[BYTES_USED, link.count])
         if link.sending == SILENT:
             continue
+        doubles = out[at : at + (room - at) // 8 * 8].view(np.float64)
         for entry in range(link.first, link.first + link.count):
             day = book.days[entry]
             if link.sending != FULL or (rules.day_by_day and day.slot != round_number):
@@ -46,14 +46,14 @@ def write_messages(
                 out[at + bit // 8] |= push_code(tables, rules, day.told_push) << bit % 8
                 if rules.has_pull:
                     out[at + bit // 8 + 1] = nearest_code(tables, PULL_OF_CODE, 256, day.told_pull)
+            elif not rules.has_pull:
+                doubles[count] = day.told_push
             elif not rules.matrix:
-                number[0], number[1] = day.told_push, day.told_pull
-                for byte in range(day_bits // 8):
-                    out[at + day_bits // 8 * count + byte] = number_bytes[byte]
+                doubles[2 * count], doubles[2 * count + 1] = day.told_push, day.told_pull
             count += 1
         if rules.matrix:
-            for byte in range(int(tables[BYTES_USED, count])):
-                out[at + byte] = matrix_bytes[this_matrix + byte]
+            for cell in range(int(tables[BYTES_USED, count]) // 8):
+                doubles[cell] = matrices[this_matrix // 8 + cell]
         end = at + int(tables[BYTES_SENT, count])
         parts[sending, 0], parts[sending, 1], parts[sending, 2] = place, start, end
         start, sending = end, sending + 1
@@ -68,9 +68,8 @@ def take_messages(
 
     `data` holds each one's day mask and numbers, end to end.
     """
-    doubles = np.empty(len(data) // 8 + 1)
-    pushes, pulls, ages = np.empty(rules.window), np.empty(rules.window), np.empty(rules.window, np.int64)
-    double_bytes = doubles.view(np.uint8)
+    pushes, pulls = np.empty(rules.window), np.empty(rules.window)
+    ages = np.empty(rules.window + 1, np.int64)
     span, start, accepted = min(today, rules.window), 0, 0
     for row in range(0, len(arrivals), ARRIVAL_FIELDS):
         link, stamp, length = book.links[arrivals[row]], arrivals[row + 1], arrivals[row + 3]
@@ -83,9 +82,7 @@ def take_messages(
             or not tables[BYTES_USED, count] <= length == tables[BYTES_SENT, count]
         ):
             continue
-        if rules.bits == 64:
-            for byte in range(length):
-                double_bytes[byte] = data[at + byte]
+        doubles = data[at : at + length // 8 * 8].view(np.float64)
         if not _read_numbers(data, at, doubles, count, rules, tables, pushes, pulls):
             continue
         accepted += 1
@@ -112,12 +109,11 @@ def _read_mask(data: Bytes, start: int, rules: Record, ages: Integers) -> int:
     count = 0
     for byte in range(rules.mask_bytes - 1, -1, -1):
         bits = data[start + byte]
+        if bits >> min(rules.window - 8 * byte, 8):
+            return -1
         for bit in range(7 if bits else -1, -1, -1):
-            if bits >> bit & 1:
-                if 8 * byte + bit >= rules.window:
-                    return -1
-                ages[count] = 8 * byte + bit
-                count += 1
+            ages[count] = 8 * byte + bit  # and kept only if the bit is set, which no processor could guess
+            count += bits >> bit & 1
     return count
 
 

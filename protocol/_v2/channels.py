@@ -6,7 +6,7 @@ ValueError. A frame is `address (8) | round (2) | salt (10) | ciphertext | tag (
 
 from collections.abc import Iterable, Mapping, Sequence
 from hashlib import blake2b
-from itertools import pairwise
+from operator import lt
 
 from .._sodium import KEY_BYTES, TAG_BYTES, decrypt, encrypt
 from . import cover, proofs, saves
@@ -60,26 +60,30 @@ class Channels:
         """Move the links at places `kept` on by a day, and erase the rest. Call it for every day passed."""
         if not 0 <= today <= _LAST_DAY or self.today not in (-1, today - 1):
             raise ValueError(f"day {today} cannot follow day {self.today}")
-        if any(a >= b for a, b in pairwise([-1, *kept, len(self._links)])):
+        if not all(map(lt, [-1, *kept], [*kept, len(self._links)])):
             raise ValueError(f"the links kept must be rising places below {len(self._links)}")
         _check_entropy(entropy)
-        rules, before = self._rules, self._links
+        rules, size = self._rules, cover.LINK_BYTES
         self.today, self._meetings = today, None
         self._day_key = derive(KEY_BYTES, b"day", entropy + today.to_bytes(2, "little"))
         self._seed = self._seed or derive(KEY_BYTES, b"seed", entropy)
         if rules.cover:
             ended = sorted(set(range(self._links_at_dawn)).difference(kept))
-            older = _inboxes([before[place] for place in ended]) + self._pretend
+            older = b"".join([self._inboxes[size * at : size * (at + 1)] for at in ended]) + self._pretend
             new_links = sum(place >= self._links_at_dawn for place in kept)
             self._pretend = cover.next_day(older, rules.cover_links, len(kept), new_links, self._day_key)
-        self._links = [before[place] for place in kept]
+        self._links_at_dawn = len(kept)
+        self._move_on(kept)
+
+    def _move_on(self, kept: Sequence[int]) -> None:
+        self._links = [self._links[place] for place in kept]
         for link in self._links:
             link.next_day()
             if link.own_proof and not self._is_fresh(link.own_proof):
                 link.own_proof = b""
             if link.checked_proof and not self._is_fresh(link.checked_proof):
                 link.checked_proof = b""
-        self._links_at_dawn, self._inboxes = len(kept), _inboxes(self._links)
+        self._inboxes = _inboxes(self._links)
 
     def addresses(self) -> bytes:
         """All to listen on, end to end. With cover they are sorted, and today's meetings do not show."""
@@ -103,21 +107,30 @@ class Channels:
         """
         if self.today < 0 or not 0 <= round_number <= 0xFFFF:
             raise ValueError("seal needs a day to have started, and a round from 0 to 65535")
-        links, counter, frames = self._links, round_number.to_bytes(2, "little"), []
-        drawn = derive(2 * KEY_BYTES, b"sealing", self._day_key)
-        salter, pretend_key = blake2b(key=drawn[:KEY_BYTES], digest_size=_SALT_BYTES), drawn[KEY_BYTES:]
+        places, messages = max(len(self._links), self._rules.cover * self._rules.cover_links), list(messages)
         for place, payload in messages:
             if len(payload) > self._longest:
                 raise ValueError(f"a payload has at most {self._longest} bytes, not {len(payload)}")
-            if 0 <= place < len(links):
+            if not 0 <= place < places:
+                raise ValueError(f"there is no link {place}")
+        return self._sealed(round_number, messages)
+
+    def _sealing_keys(self) -> bytes:
+        """That of the salts, and that of the pretend links."""
+        return derive(2 * KEY_BYTES, b"sealing", self._day_key)
+
+    def _sealed(self, round_number: int, messages: list[tuple[int, bytes]]) -> list[bytes]:
+        links, counter, frames = self._links, round_number.to_bytes(2, "little"), []
+        drawn = self._sealing_keys()
+        salter, pretend_key = blake2b(key=drawn[:KEY_BYTES], digest_size=_SALT_BYTES), drawn[KEY_BYTES:]
+        for place, payload in messages:
+            if place < len(links):
                 link = links[place]
                 address = link.address(TODAY, link.side)
                 key = frame_key(link.generations[link.current], TODAY, link.side)
-            elif self._rules.cover and 0 <= place < self._rules.cover_links:
+            else:
                 start = cover.LINK_BYTES * (place - len(links)) + ADDRESS_BYTES * TODAY
                 address, key = self._pretend[start : start + ADDRESS_BYTES], pretend_key
-            else:
-                raise ValueError(f"there is no link {place}")
             salt = salter.copy()
             salt.update(address + counter + payload)
             nonce = counter + salt.digest()
@@ -164,12 +177,15 @@ class Channels:
         self, strengths: Sequence[float], entropy: bytes, initiates: Sequence[bool]
     ) -> list[tuple[int, bytes]]:
         """Begin an encounter for each strength, in place of any still open. Returns (encounter, frame)."""
-        if self.today < 0 or len(initiates) != len(strengths):
-            raise ValueError("meet needs a day to have started, and to be told who initiates each encounter")
-        _check_entropy(entropy)
+        self._check_meeting(strengths, entropy, initiates)
         self._meetings = Meetings(self._rules, self._links, self._day_key)
         firsts = [self._meetings.begin(*each, entropy) for each in zip(strengths, initiates, strict=True)]
         return [(number, first) for number, first in enumerate(firsts) if first]
+
+    def _check_meeting(self, strengths: Sequence[float], entropy: bytes, initiates: Sequence[bool]) -> None:
+        if self.today < 0 or len(initiates) != len(strengths):
+            raise ValueError("meet needs a day to have started, and to be told who initiates each encounter")
+        _check_entropy(entropy)
 
     def converse(self, arrived: Iterable[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
         """Answer frames that arrived in the open encounters."""
@@ -210,12 +226,14 @@ class Channels:
         request, day = self._request(test_day), proofs.day_bytes(test_day)
         if len(signatures) != len(request):
             raise ValueError(f"{len(request)} signatures are due, not {len(signatures)}")
-        given = [(link, day + each) for (_, link), each in zip(request, signatures, strict=True) if link]
-        if not all(proofs.is_signed(self._rules.laboratory, link, link.side, proof) for link, proof in given):
+        answers = zip(request, signatures, strict=True)
+        given = [(at, self._links[at], day + signature) for (_, at), signature in answers if at >= 0]
+        if not all(proofs.is_signed(self._rules.laboratory, link, link.side, x) for _, link, x in given):
             raise ValueError("these are not the laboratory's signatures for this day and these links")
-        for link, proof in given:
+        for place, link, proof in given:
             if self._is_fresh(proof) and test_day >= proofs.day_of(link.own_proof):
                 link.own_proof = proof
+                self._keep_proofs(place, link)
 
     def proof(self, place: int) -> bytes:
         """What proves this phone's newest positive test to one contact; empty if nothing does."""
@@ -231,14 +249,20 @@ class Channels:
         if proof != link.checked_proof and not proofs.is_signed(laboratory, link, 1 - link.side, proof):
             return False
         link.checked_proof = proof
+        self._keep_proofs(place, link)
         return True
 
-    def _request(self, test_day: int) -> list[tuple[bytes, Link | None]]:
+    def _keep_proofs(self, place: int, link: Link) -> None:
+        """For channels whose `_links` hands out copies."""
+
+    def _request(self, test_day: int) -> list[tuple[bytes, int]]:
+        """Each value and its link's place, which is -1 for padding."""
         if self.today < 0 or not self._rules.laboratory:
             raise ValueError("proofs need a day to have started, and a laboratory in the rules")
         count = self._rules.proof_links
-        real = [(proofs.link_value(link, link.side, test_day), link) for link in self._links[-count:]]
-        padding = [(value, None) for value in proofs.look_alikes(self._seed, test_day, count - len(real))]
+        newest = list(enumerate(self._links))[-count:]
+        real = [(proofs.link_value(link, link.side, test_day), place) for place, link in newest]
+        padding = [(value, -1) for value in proofs.look_alikes(self._seed, test_day, count - len(real))]
         return sorted([*real, *padding], key=lambda entry: entry[0])
 
     def _is_fresh(self, proof: bytes) -> bool:

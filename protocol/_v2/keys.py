@@ -10,6 +10,7 @@ run backwards. A meeting replaces the generation but not the route, so addresses
 broken meeting got.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from hashlib import shake_256
 
@@ -24,8 +25,14 @@ MOST_GENERATIONS = 3
 YESTERDAY, TODAY, TOMORROW = range(3)
 
 
-def derive(length: int, label: bytes, secret: bytes) -> bytes:
+def derive(length: int, label: bytes, secret: bytes | bytearray) -> bytes:
     return shake_256(b"riskmesh2 " + label + secret).digest(length)
+
+
+def derive_each(length: int, label: bytes, secrets: Iterable[tuple[bytes]]) -> bytes:
+    """End to end, for secrets as `struct.iter_unpack` gives them."""
+    start = b"riskmesh2 " + label
+    return b"".join([shake_256(start + secret).digest(length) for (secret,) in secrets])
 
 
 def frame_key(generation: bytes, day: int, sender: int) -> bytes:
@@ -87,16 +94,17 @@ class Link:
         self.current = max(self.current - number, 0)
 
     def add_candidate(self, session_secret: bytes, contact_is_ahead: bool) -> bytes:
-        """Mix a meeting into the current generation, in place of any older candidate. Returns the new root.
+        """Mix a meeting into the current generation, in place of any older candidate. Returns its root."""
+        new = rekeyed(self.generations[self.current], session_secret, contact_is_ahead)
+        self.generations = (*self.generations[: self.current + 1], new)
+        return new[:32]
 
-        Keys change from the first day that neither phone has begun, so frames on their way still open.
-        """
-        old = self.generations[self.current]
-        mixed = derive(64, b"rekey", old[:32] + session_secret)
-        root, chain = mixed[:32], mixed[32:]
-        days = old[32:248] + chain if contact_is_ahead else old[32:176] + _step(chain)
-        self.generations = (*self.generations[: self.current + 1], root + days)
-        return root
+
+def rekeyed(old: bytes | bytearray, session_secret: bytes | bytearray, contact_is_ahead: bool) -> bytes:
+    """Keys change from the first day that neither phone has begun, so frames on their way still open."""
+    mixed = derive(64, b"rekey", old[:32] + session_secret)
+    root, chain = mixed[:32], mixed[32:]
+    return root + (old[32:248] + chain if contact_is_ahead else old[32:176] + _step(chain))
 
 
 def _step(chain: bytes) -> bytes:

@@ -25,11 +25,15 @@ from .rules import ChannelRules
 
 MOST_TOKENS = (noise.LONGEST_MESSAGE - TAG_BYTES) // TOKEN_BYTES
 MESSAGES = ("hello", "reply", "tokens", "answer", "confirmation", "acknowledgement", "farewell")
-_MAC_BYTES = 16
+MAC_BYTES = 16
 _MATCHES = 2
-_ANSWER, _CONFIRM = b"riskmesh2 answer", b"riskmesh2 confirm"
+ANSWER_LABEL, CONFIRM_LABEL = b"riskmesh2 answer", b"riskmesh2 confirm"
 # Flags, hidden in the last byte of a MAC.
-_REKEY, _RESPONDER_IS_AHEAD = 1, 2
+REKEY, RESPONDER_IS_AHEAD = 1, 2
+
+
+def prologue(rules: ChannelRules) -> bytes:
+    return b"riskmesh2 " + rules.epoch.encode()
 
 
 def token_count(rules: ChannelRules, links: int) -> int:
@@ -43,8 +47,8 @@ def meeting_lengths(rules: ChannelRules, initiator_links: int) -> tuple[list[int
         return [KEY_BYTES, TAG_BYTES], [KEY_BYTES + TAG_BYTES]
     tokens = TOKEN_BYTES * token_count(rules, initiator_links)
     return (
-        [KEY_BYTES, tokens + TAG_BYTES, _MAC_BYTES + TAG_BYTES, TAG_BYTES],
-        [KEY_BYTES + TAG_BYTES, _MATCHES * _MAC_BYTES + TAG_BYTES, 1 + TAG_BYTES],
+        [KEY_BYTES, tokens + TAG_BYTES, MAC_BYTES + TAG_BYTES, TAG_BYTES],
+        [KEY_BYTES + TAG_BYTES, _MATCHES * MAC_BYTES + TAG_BYTES, 1 + TAG_BYTES],
     )
 
 
@@ -72,7 +76,7 @@ class Meetings:
 
     def __init__(self, rules: ChannelRules, links: list[Link], day_key: bytes) -> None:
         self._rules, self._links, self._day_key = rules, links, day_key
-        self._prologue = b"riskmesh2 " + rules.epoch.encode()
+        self._prologue = prologue(rules)
         # A generation erased during the batch must still be recognised, or its link would be made twice.
         self._at_start = [link.generations for link in links]
         self._claims: dict[int, Encounter] = {}
@@ -118,11 +122,11 @@ class Meetings:
         return encounter.session.write(self._padded_tokens)
 
     def _take_answer(self, encounter: Encounter, session: noise.Session, answer: bytes) -> bytes | None:
-        if len(answer) != _MATCHES * _MAC_BYTES:
+        if len(answer) != _MATCHES * MAC_BYTES:
             return None
         encounter.expects = Meetings._take_acknowledgement
         # Naming the link would tell whoever replays tokens that one matched, so every link is tried.
-        start = _ANSWER + session.handshake_hash
+        start = ANSWER_LABEL + session.handshake_hash
         offered = {answer[:15]: answer[15], answer[16:31]: answer[31]}  # each MAC, and its flags
         found = [
             (place, generation, mac)
@@ -131,16 +135,18 @@ class Meetings:
             if (mac := _mac(start, generation, own))[:15] in offered
         ]
         if not found:
-            return encounter.filler[:_MAC_BYTES]
+            return encounter.filler[:MAC_BYTES]
         place, generation, mac = found[-1]
         encounter.link, link, flags = place, self._links[place], offered[mac[:15]] ^ mac[15]
         if generation in link.generations:
             link.seen_in_use(link.generations.index(generation))
-        rekey = self._claim(place, encounter) and bool(flags & _REKEY)
+        rekey = self._claim(place, encounter) and bool(flags & REKEY)
         if rekey:
-            encounter.new_root = link.add_candidate(session.secret, bool(flags & _RESPONDER_IS_AHEAD))
-        mac = _mac(_CONFIRM + session.handshake_hash, link.generations[link.current], self._own_tokens[place])
-        return _flagged(mac, _REKEY * rekey)
+            encounter.new_root = link.add_candidate(session.secret, bool(flags & RESPONDER_IS_AHEAD))
+        mac = _mac(
+            CONFIRM_LABEL + session.handshake_hash, link.generations[link.current], self._own_tokens[place]
+        )
+        return _flagged(mac, REKEY * rekey)
 
     def _take_acknowledgement(self, encounter: Encounter, _: noise.Session, known: bytes) -> bytes | None:
         if known not in (b"\0", b"\1"):
@@ -173,24 +179,24 @@ class Meetings:
         answer = b""
         for place, day, matched in encounter.matches:
             link = self._links[place]
-            mac = _mac(_ANSWER + session.handshake_hash, link.generations[link.current], matched)
-            flags = _REKEY * self._claim(place, encounter) | _RESPONDER_IS_AHEAD * (day == YESTERDAY)
+            mac = _mac(ANSWER_LABEL + session.handshake_hash, link.generations[link.current], matched)
+            flags = REKEY * self._claim(place, encounter) | RESPONDER_IS_AHEAD * (day == YESTERDAY)
             answer += _flagged(mac, flags)
         return answer + encounter.filler[len(answer) :]
 
     def _take_confirmation(self, encounter: Encounter, session: noise.Session, given: bytes) -> bytes | None:
-        if len(given) != _MAC_BYTES:
+        if len(given) != MAC_BYTES:
             return None
         encounter.met, encounter.expects = True, Meetings._take_farewell
         for place, day, matched in encounter.matches:
             for generation in self._known(place):
-                mac = _mac(_CONFIRM + session.handshake_hash, generation, matched)
+                mac = _mac(CONFIRM_LABEL + session.handshake_hash, generation, matched)
                 if not compare_digest(mac[:15], given[:15]):
                     continue
                 encounter.link, link = place, self._links[place]
                 if generation in link.generations:
                     link.seen_in_use(link.generations.index(generation))
-                    if (mac[15] ^ given[15]) & _REKEY and self._claim(place, encounter):
+                    if (mac[15] ^ given[15]) & REKEY and self._claim(place, encounter):
                         link.seen_in_use(link.current)
                         encounter.new_root = link.add_candidate(session.secret, day == TOMORROW)
                         link.current += 1
@@ -258,7 +264,7 @@ class Meetings:
 
 def _mac(start: bytes, generation: bytes, initiators_token: bytes) -> bytes:
     """The token stands for the initiator's day, on which the two must agree to re-key."""
-    return blake2b(start + generation[:32] + initiators_token, digest_size=_MAC_BYTES).digest()
+    return blake2b(start + generation[:32] + initiators_token, digest_size=MAC_BYTES).digest()
 
 
 def _flagged(mac: bytes, flags: int) -> bytes:

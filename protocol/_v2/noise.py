@@ -20,14 +20,14 @@ _START = NAME.ljust(64, b"\0")
 class Session:
     """The channel that a handshake leaves."""
 
-    __slots__ = ("_read", "_reading_key", "handshake_hash", "secret", "writing_key", "written")
+    __slots__ = ("_reading_key", "handshake_hash", "secret", "taken", "writing_key", "written")
 
-    def __init__(self, chaining_key: bytes, handshake_hash: bytes, initiates: bool) -> None:
-        first, second = (output[:KEY_BYTES] for output in _hkdf(chaining_key, b""))
+    def __init__(self, secret: bytes, handshake_hash: bytes, initiates: bool) -> None:
+        first, second = secret[:KEY_BYTES], secret[KEY_BYTES:]
         self.writing_key, self._reading_key = (first, second) if initiates else (second, first)
-        self.written = self._read = 0
+        self.written = self.taken = 0
         self.handshake_hash = handshake_hash  # names the session, and a listener can compute it
-        self.secret = first + second
+        self.secret = secret
 
     def write(self, payload: bytes) -> bytes:
         self.written += 1
@@ -36,12 +36,12 @@ class Session:
     def peek(self, message: bytes) -> bytes | None:
         if len(message) > LONGEST_MESSAGE:
             return None
-        return _sodium.decrypt(self._reading_key, nonce(self._read), b"", message)
+        return _sodium.decrypt(self._reading_key, nonce(self.taken), b"", message)
 
     def read(self, message: bytes) -> bytes | None:
         payload = self.peek(message)
         if payload is not None:
-            self._read += 1
+            self.taken += 1
         return payload
 
 
@@ -61,7 +61,7 @@ def respond(
     chaining_key, key = _hkdf(_START, shared)
     so_far = _mix(_START, prologue, first[:KEY_BYTES], first[KEY_BYTES:], public)
     sealed = _sodium.encrypt(key[:KEY_BYTES], nonce(0), so_far, payload)
-    return Session(chaining_key, _mix(so_far, sealed), initiates=False), public + sealed
+    return Session(_split(chaining_key), _mix(so_far, sealed), initiates=False), public + sealed
 
 
 def finish(prologue: bytes, secret_key: bytes, first: bytes, second: bytes) -> tuple[Session, bytes] | None:
@@ -75,7 +75,13 @@ def finish(prologue: bytes, secret_key: bytes, first: bytes, second: bytes) -> t
     payload = _sodium.decrypt(key[:KEY_BYTES], nonce(0), so_far, sealed)
     if payload is None:
         return None
-    return Session(chaining_key, _mix(so_far, sealed), initiates=True), payload
+    return Session(_split(chaining_key), _mix(so_far, sealed), initiates=True), payload
+
+
+def _split(chaining_key: bytes) -> bytes:
+    """The keys of the two directions, end to end."""
+    first, second = _hkdf(chaining_key, b"")
+    return first[:KEY_BYTES] + second[:KEY_BYTES]
 
 
 def _mix(so_far: bytes, *parts: bytes) -> bytes:
