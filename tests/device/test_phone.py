@@ -187,6 +187,7 @@ async def test_the_bus_carries_no_plaintext_or_index(form, monkeypatch):
 @pytest.mark.parametrize("form", ["tracing", "compact"])
 async def test_version_2_carries_nothing_but_noise_and_the_round(form, monkeypatch):
     payloads, encrypt = [], channels.encrypt
+    monkeypatch.setattr("riskmesh.orchestrator.engines.hosts.batching_pays", lambda _: False)
     monkeypatch.setattr(channels, "encrypt", lambda *given: payloads.append(given[-1]) or encrypt(*given))
     _, heard = await overhear(
         FORMS[form], {"days": 8, "epidemic.patients_zero": 12, "policy.tests_per_day": 4}
