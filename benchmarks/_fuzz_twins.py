@@ -17,7 +17,7 @@ from riskmesh.device._batched import BatchedPhone
 from riskmesh.device.phone import Phone, Result
 from riskmesh.orchestrator.porting import _inside, forgeries
 from riskmesh.orchestrator.porting.deployments import _SIGNING_KEY, _forms, options, rules_for
-from riskmesh.protocol._batched.channels import batch_of, listed
+from riskmesh.protocol._batched.batches import batch_of, listed
 from riskmesh.protocol._v2 import proofs
 from riskmesh.protocol.rules import Rules
 
@@ -63,13 +63,12 @@ class Twins:
 
 def batches(mutator: Mutator, version: int) -> Iterator[Trial]:
     while True:
-        rules = replace(
-            mutator.choice(mutator.choice(_deployments(version))), tokens=mutator.choice((1, 2, 9))
-        )
+        rules = mutator.choice(mutator.choice(_deployments(version)))
+        rules = replace(rules, tokens=mutator.choice((1, 2, 9))) if version > 1 else rules
         town, mail = [Twins(rules) for _ in range(PHONES)], list[bytes]()
         for day in range(DAYS):
             for twins in town:
-                if (today := day + (mutator.random() < 0.2)) > twins.plain.today:
+                if (today := day + (version > 1 and mutator.random() < 0.2)) > twins.plain.today:
                     _morning(mutator, twins, today)
             for number in range(2):
                 yield from _round(mutator, town, number, mail)
@@ -172,7 +171,7 @@ def _fates(mutator: Mutator, sender: Phone, number: int, frame: bytes, trouble: 
     """What arrives for one message of a meeting."""
     if mutator.random() >= trouble:
         return [frame]
-    session = _inside.encounter(sender, number).session
+    session = _inside.encounter(sender, number).session if sender.rules.version > 1 else None
     if session and session.written and mutator.random() < 0.5:
         payload = _inside.read_last(session, frame) or b""
         flagged = payload[:15] + bytes([payload[15] ^ mutator.randint(1, 3)]) if len(payload) > 15 else b"\0"

@@ -17,6 +17,7 @@ _PARTS = {
     "protocol/_batched/": "keeping the table of links",
     "protocol/_v2/": "keeping the table of links",
     "_operations.py:run_round": "BP",
+    "belief_propagation.py": "BP",
     "protocol/": "the contact book and messages' numbers",
     "device/agent.py": "trio's tasks",
     "/trio/": "trio's tasks",

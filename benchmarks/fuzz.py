@@ -32,7 +32,7 @@ TARGETS = {
 SHARES = {"message": 0.4, "meeting": 0.15, "state": 0.1, "pipe": 0.35}
 VERSION_2_TARGETS = TARGETS | {"proof": targets.shown_proofs, "request": targets.requests, "batch": batches}
 VERSION_SHARES = {
-    1: SHARES,
+    1: SHARES | {"message": 0.3, "batch": 0.1},
     2: {
         "message": 0.25,
         "meeting": 0.3,

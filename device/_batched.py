@@ -1,19 +1,24 @@
-"""A version 2 phone that can take and give a round's frames as one batch, with the same bytes as `Phone`.
+"""A phone that can take and give a round's frames as one batch, with the same bytes as `Phone`.
 
 It is several times as fast, once its kernels are compiled.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 from riskmesh._jit import worth_compiling
 
 from ..protocol import _operations as operations
 from ..protocol._batched import meeting
-from ..protocol._batched.channels import NO_FRAMES, Batch, BatchedChannels, batch_of, payloads
+from ..protocol._batched.batches import NO_FRAMES, Batch, batch_of
+from ..protocol._batched.channels import BatchedChannels
+from ..protocol._batched.payloads import as_opened
 from ..protocol._batched.sodium import SODIUM
+from ..protocol._batched.version1 import BatchedVersion1
 from ..protocol._message import fields_of
-from ..protocol._v2.version import Version2
 from .phone import Phone
+
+_BATCHED: dict[int, Any] = {1: BatchedVersion1, 2: BatchedChannels}
 
 
 def batching_pays(person_days: int) -> bool:
@@ -26,7 +31,7 @@ def batching_pays(person_days: int) -> bool:
 
 def batched(phone: Phone) -> Phone:
     """The phone to use in place of one with no encounter open: the same, where there is no faster."""
-    return BatchedPhone(phone) if SODIUM and type(phone.channels) is Version2 else phone
+    return BatchedPhone(phone) if SODIUM and phone.rules.version in _BATCHED else phone
 
 
 class BatchedPhone(Phone):
@@ -35,8 +40,8 @@ class BatchedPhone(Phone):
     def __init__(self, plain: Phone) -> None:
         for name in Phone.__slots__:
             setattr(self, name, getattr(plain, name))
-        assert isinstance(plain.channels, Version2)
-        self.channels = self._channels = BatchedChannels(plain.channels)
+        self._channels: BatchedVersion1 | BatchedChannels = _BATCHED[self.rules.version](plain.channels)
+        self.channels = self._channels
         self._kind = 0 if fields_of(self.rules) else self.rules.kind
         """The kernels pack only messages that have no further fields."""
 
@@ -50,13 +55,15 @@ class BatchedPhone(Phone):
 
     def receive_batch(self, batch: Batch) -> int:
         book, rules, channels = self.book, self.rules, self._channels
-        real, unpacked, arrivals, texts = channels.open_numbers(batch, self._kind, channels.pretend_addresses)
+        real, unpacked, arrivals, texts = channels.open_numbers(batch, self._kind)
         if unpacked:
             return real - operations.take_numbers(book, rules, self.today, arrivals, texts)
-        opened = payloads(arrivals, texts)
+        opened = as_opened(arrivals, texts)
         return real - operations.take_payloads(book, rules, self.today, opened, channels.check_proof)
 
-    def meet_batch(self, strengths: list[float], entropy: bytes, initiates: Sequence[bool]) -> Batch:
+    def meet_batch(
+        self, strengths: list[float], entropy: bytes = b"", initiates: Sequence[bool] = ()
+    ) -> Batch:
         self._check_strengths(strengths)
         return self._channels.meet_batch(strengths, entropy, initiates)
 

@@ -18,14 +18,11 @@ from .._v2.meeting import Encounter, prologue, token_count
 from .._v2.version import Version2
 from . import encounters as e
 from . import frames, links, meeting
-from .frames import ENTRY_BYTES
+from .batches import ENTRY_BYTES, NO_FRAMES, Batch, batch_of, listed
 from .links import INBOX_BYTES, LINK_BYTES
+from .payloads import MOST_MSGPACK_BYTES, as_opened
 from .sodium import SODIUM
-from .spans import Buffer
 
-Batch = tuple[Buffer, Buffer]
-"""Frames end to end, and an index of two 32-bit numbers for each: its length, and any encounter."""
-NO_FRAMES = b"", b""
 _NO_PROOFS = b"", b""
 
 
@@ -106,28 +103,25 @@ class BatchedChannels(Version2):
     def seal_numbers(self, round_number: int, kind: int, data: Bytes, parts: Integers) -> Batch:
         """See `frames.seal`."""
         flat, count = self._flat, len(parts)
-        out = bytearray(len(data) + count * (ENVELOPE_BYTES + frames.MOST_MSGPACK_BYTES))
+        out = bytearray(len(data) + count * (ENVELOPE_BYTES + MOST_MSGPACK_BYTES))
         index, mask_bytes = bytearray(count * ENTRY_BYTES), self.rules.mask_bytes
         keys = SODIUM, flat.table, flat.pool, self._pretend, self._sealing
-        del out[frames.seal(*keys, round_number, kind, mask_bytes, data, parts, out, index) :]
+        room = bytearray(ENVELOPE_BYTES + self._longest)
+        del out[frames.seal(*keys, round_number, kind, mask_bytes, data, parts, room, out, index) :]
         return out, index
 
-    def open_numbers(self, batch: Batch, kind: int, pretend: bytes) -> tuple[int, bool, Integers, Bytes]:
+    def open_numbers(self, batch: Batch, kind: int) -> tuple[int, bool, Integers, Bytes]:
         """Frames that are no decoys, whether the payloads are unpacked, and then see `frames.open_frames`."""
         flat, (data, index) = self._flat, batch
         count = len(index) // ENTRY_BYTES
         arrivals, texts = np.empty(4 * count, np.int64), np.empty(len(data), np.uint8)
-        keys = SODIUM, flat.table, flat.pool, self._inboxes, pretend
+        keys = SODIUM, flat.table, flat.pool, self._inboxes, self._pretend
         opened, decoys, unpacked, has_dropped = frames.open_frames(
             *keys, self.today, self._longest, kind, self.rules.mask_bytes, data, index, arrivals, texts
         )
         if has_dropped and not self._open_meetings:
             flat.keep(range(len(flat)))
         return count - decoys, unpacked, arrivals if opened == count else arrivals[: 4 * opened], texts
-
-    @property
-    def pretend_addresses(self) -> bytes:
-        return self._pretend
 
     def _sealed(self, round_number: int, messages: list[tuple[int, bytes]]) -> list[bytes]:
         ends = pairwise(accumulate([len(payload) for _, payload in messages], initial=0))
@@ -136,7 +130,7 @@ class BatchedChannels(Version2):
         return [frame for _, frame in listed(self.seal_numbers(round_number, 0, data, parts.reshape(-1, 3)))]
 
     def open(self, frames: Iterable[bytes]) -> list[tuple[int, int, bytes]]:
-        return payloads(*self.open_numbers(batch_of([(0, frame) for frame in frames]), 0, b"")[2:])
+        return as_opened(*self.open_numbers(batch_of([(0, frame) for frame in frames]), 0)[2:])
 
     # Meetings.
 
@@ -226,25 +220,6 @@ class BatchedChannels(Version2):
 
     def _keep_proofs(self, place: int, link: Link) -> None:
         self._flat.set_proofs(place, link.own_proof, link.checked_proof)
-
-
-def batch_of(marked: list[tuple[int, bytes]]) -> Batch:
-    index = array("I", [number for mark, frame in marked for number in (len(frame), mark)])
-    return b"".join([frame for _, frame in marked]), index.tobytes()
-
-
-def listed(batch: Batch) -> list[tuple[int, bytes]]:
-    """(mark, frame) for each."""
-    data, index = bytes(batch[0]), memoryview(batch[1]).cast("I")
-    cuts = pairwise(accumulate(index[::2], initial=0))
-    return [(mark, data[start:end]) for mark, (start, end) in zip(index[1::2], cuts, strict=True)]
-
-
-def payloads(arrivals: Integers, texts: Bytes) -> list[tuple[int, int, bytes]]:
-    """(link, stamp, payload) for each row of `frames.open_frames`, where it has not unpacked them."""
-    data, rows = texts.tobytes(), arrivals.tolist()
-    cuts = pairwise(accumulate(rows[3::4], initial=0))
-    return [(link, stamp, data[a:b]) for link, stamp, (a, b) in zip(rows[::4], rows[1::4], cuts, strict=True)]
 
 
 @cache

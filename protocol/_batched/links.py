@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from struct import Struct
 
 from .._v2.keys import ADDRESS_BYTES, GENERATION_BYTES, MOST_GENERATIONS, ROUTE_BYTES, Link
-from .spans import Buffer, Span, helper, kernel, number, row, span
+from .spans import Buffer, Span, helper, kernel, number, prefetch, row, span
 
 SIDE, MET_TODAY, COUNT, CURRENT = range(4)
 HELD = slice(4, 16)
@@ -75,6 +75,7 @@ def keep(table: Buffer, pool: Buffer, kept: Buffer, is_held: Buffer) -> int:
     `is_held` has a zero for each place in the pool.
     """
     links, generations, count, hole = span(table), span(pool), 0, 0
+    prefetch(links)
     for place in range(len(span(kept)) // 4):
         link = row(links, place, LINK_BYTES)
         link[:] = row(links, number(row(span(kept), place, 4)), LINK_BYTES)

@@ -12,10 +12,10 @@ from .._v2.keys import GENERATION_BYTES, TOKEN_BYTES, TOMORROW, YESTERDAY
 from .._v2.meeting import ANSWER_LABEL, CONFIRM_LABEL, MAC_BYTES, REKEY, RESPONDER_IS_AHEAD
 from . import encounters as e
 from . import noise, tokens
-from .frames import ENTRY_BYTES, LENGTH, MARK
+from .batches import ENTRY_BYTES, LENGTH, MARK
 from .links import COUNT, CURRENT, HEAD_BYTES, HELD, LINK_BYTES, generation_of, seen_in_use
 from .sodium import blake2b, public_key, same_secret
-from .spans import Buffer, Span, helper, kernel, number, row, scratch, span
+from .spans import Buffer, Span, helper, kernel, number, prefetch, row, scratch, span
 
 _NO_REPLY = -1
 _ANSWER, _CONFIRM = (np.frombuffer(label, np.uint8) for label in (ANSWER_LABEL, CONFIRM_LABEL))
@@ -74,6 +74,7 @@ def converse(
     libsodium has no SHAKE, so this stops after a frame that re-keys a link, for the caller to derive the new
     generation. Returns that encounter or -1, and then the three counts. Payloads go to the end of `out`.
     """
+    prefetch(span(rows))
     rest, payloads = span(data), span(out)[len(span(out)) - len(span(data)) :]
     for place in range(len(span(index)) // ENTRY_BYTES):
         entry = row(span(index), place, ENTRY_BYTES)
@@ -97,6 +98,11 @@ def converse(
 def _reply(side: _Side, shared: Span, frame: Span, room: Span, out: Span) -> int:
     """Write the frame that answers this one, and return its length: 0 for none."""
     encounter, step = side.encounter, side.encounter[e.STEP]
+    if step in (e.TOKENS, e.ANSWER) or (
+        step == e.REPLY and not shared[e.HAS_TOKENS]
+    ):  # these read every link
+        prefetch(side.links)
+        prefetch(side.pool)
     if step > e.REPLY and noise.read(side.sodium, encounter, frame, room):
         payload, encounter[e.STEP] = room[: len(frame) - TAG_BYTES], 0
         if step == e.TOKENS:
@@ -118,7 +124,7 @@ def _reply(side: _Side, shared: Span, frame: Span, room: Span, out: Span) -> int
         return 0
     if length == _NO_REPLY:
         return 0
-    noise.write(side.sodium, encounter, out[: length + TAG_BYTES])
+    noise.write(side.sodium, encounter, out, length)
     return length + TAG_BYTES
 
 

@@ -31,7 +31,7 @@ def shake_hands(sodium: Span, prologue_hash: Span, encounter: Span, frame: Span,
     _mix(sodium, so_far, second[:KEY_BYTES])
     nonce = _nonce(room[224:], 0)
     if not initiates:
-        encrypt(sodium, outputs[64:], nonce, so_far, second[KEY_BYTES:])
+        encrypt(sodium, outputs[64:], nonce, so_far, frame[:0], second[KEY_BYTES:])
     elif not decrypt(sodium, outputs[64:], nonce, so_far, second[KEY_BYTES:], out):
         return False
     _mix(sodium, so_far, second[KEY_BYTES:])
@@ -44,10 +44,10 @@ def shake_hands(sodium: Span, prologue_hash: Span, encounter: Span, frame: Span,
 
 
 @helper
-def write(sodium: Span, encounter: Span, message: Span) -> None:
-    """In place: `message` holds the payload, and then room for the tag."""
+def write(sodium: Span, encounter: Span, message: Span, length: int) -> None:
+    """In place: `message` begins with a payload of that length."""
     key = row(encounter[SECRET], 1 - encounter[INITIATES], KEY_BYTES)
-    encrypt(sodium, key, _nonce(scratch(), encounter[WRITTEN]), message[:0], message)
+    encrypt(sodium, key, _nonce(scratch(), encounter[WRITTEN]), message[:0], message[:length], message)
     encounter[WRITTEN] += 1
 
 

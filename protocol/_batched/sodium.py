@@ -23,9 +23,9 @@ SODIUM = bytearray(addresses_of(FUNCTIONS) if sys.byteorder == "little" and sys.
 
 
 @helper
-def encrypt(sodium: Span, key: Span, nonce: Span, associated: Span, sealed: Span) -> None:
-    """In place: `sealed` holds the text, and then room for the tag."""
-    text, nonce, key = sealed[: len(sealed) - TAG_BYTES], nonce[:NONCE_BYTES], key[:KEY_BYTES]
+def encrypt(sodium: Span, key: Span, nonce: Span, associated: Span, text: Span, out: Span) -> None:
+    """Write the ciphertext and its tag to `out`, which may begin with the text."""
+    sealed, nonce, key = out[: len(text) + TAG_BYTES], nonce[:NONCE_BYTES], key[:KEY_BYTES]
     function = number(row(sodium, _ENCRYPT, 8))
     call(function, sealed, 0, text, len(text), associated, len(associated), 0, nonce, key)
 

@@ -44,6 +44,11 @@ def number(digits: Span) -> Any:
     raise NotImplementedError
 
 
+def prefetch(wanted: Span) -> None:
+    """Start loading it. A phone's turn comes seldom, so little of its memory is in the cache."""
+    raise NotImplementedError
+
+
 def call(address: int, *arguments: Span | int) -> Any:
     """A C function that returns an `int`. A span stands for its address, and a number has 64 bits."""
     raise NotImplementedError

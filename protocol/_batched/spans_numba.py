@@ -180,6 +180,16 @@ def _equal(emitter: _Emitter) -> Any:
     return builder.icmp_signed("==", builder.call(memcmp, [one, other, length]), _INT(0))
 
 
+@_operation(spans.prefetch, types.none, _SpanType)
+def _prefetch(emitter: _Emitter) -> Any:
+    builder, (address, length) = emitter.builder, emitter.span(0)
+    kind = ir.FunctionType(ir.VoidType(), [_POINTER, _INT, _INT, _INT])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [_POINTER], kind)
+    with cgutils.for_range_slice(builder, _LONG(0), builder.add(length, _LONG(63)), _LONG(64)) as (at, _):
+        builder.call(function, [builder.gep(address, [at]), _INT(0), _INT(3), _INT(1)])
+    return emitter.context.get_dummy_value()
+
+
 @_operation(spans.call, types.int64, types.VarArg(types.Any))
 def _call(emitter: _Emitter) -> Any:
     builder = emitter.builder

@@ -7,6 +7,7 @@ from .._book import FULL, SILENT, ContactBook
 from . import bp_matrix
 from .hearing import take_acknowledgement, take_capped, take_stamp
 from .jit import helper, kernel
+from .lanes import prefetch
 from .sending import nearest_code, push_code
 from .settings import BYTES_SENT, BYTES_USED, PULL_OF_CODE, PUSH_OF_CODE
 
@@ -70,6 +71,8 @@ def take_messages(
     """
     pushes, pulls = np.empty(rules.window), np.empty(rules.window)
     ages = np.empty(rules.window + 1, np.int64)
+    for entry in range(len(book.days) if len(arrivals) > len(book.links) else 0):
+        prefetch(book.days, entry)
     span, start, accepted = min(today, rules.window), 0, 0
     for row in range(0, len(arrivals), ARRIVAL_FIELDS):
         link, stamp, length = book.links[arrivals[row]], arrivals[row + 1], arrivals[row + 3]

@@ -12,10 +12,16 @@ from riskmesh.orchestrator._simulation.day_loop import Simulation
 from riskmesh.orchestrator.engines import hosts
 from riskmesh.orchestrator.engines.choice import run_async
 from riskmesh.protocol._batched import meeting
-from riskmesh.protocol._batched.channels import listed
+from riskmesh.protocol._batched.batches import listed
 
 FAULTS = {f"network.{name}": 0.05 for name in ("corruption", "replay", "delay", "restarts", "clock_skew")}
 PRIVATE = {"protocol.proofs": True, "privacy.cover_traffic": True, "privacy.cover_links": 14}
+VERSION_1 = {
+    "protocol.version": 1,
+    "network.delivery": "mailbox",
+    "network.delay": 0.2,
+    "network.replay": 0.1,
+}
 
 
 async def record(scenario):
@@ -28,7 +34,7 @@ async def record(scenario):
         return type(phones[0]), frames, list(map(state.save, phones)), simulation.meter.fates
 
 
-@pytest.mark.parametrize("changes", [FORMS["compact"] | FAULTS, FORMS["lean"] | PRIVATE])
+@pytest.mark.parametrize("changes", [FORMS["compact"] | FAULTS, FORMS["lean"] | PRIVATE, VERSION_1])
 def test_a_run_sends_and_saves_the_same_bytes(monkeypatch, changes):
     runs = []
     for pays in False, True:

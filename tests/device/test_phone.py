@@ -165,6 +165,7 @@ async def test_the_bus_carries_no_plaintext_or_index(form, monkeypatch):
         return seal(self, day, round_number, messages)
 
     monkeypatch.setattr(sealing.Sealer, "seal", watched)
+    monkeypatch.setattr("riskmesh.orchestrator.engines.hosts.batching_pays", lambda _: False)
     _, heard = await overhear(
         FORMS[form], VERSION_1, {"days": 8, "epidemic.patients_zero": 12, "policy.tests_per_day": 4}
     )
