@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from riskmesh.protocol._batched import spans_numba  # noqa: F401
+from riskmesh.protocol._batched import spans_numba  # noqa: F401  (it teaches numba `call`)
 from riskmesh.protocol._batched.sodium import FUNCTIONS, SODIUM
 from riskmesh.protocol._batched.spans import call
 from riskmesh.protocol._sodium import encrypt
@@ -29,9 +29,11 @@ _ARGUMENTS = (
     ("out", "key", "key"),
     ("key", "key", "size"),
 )
-"""Sizes have 20 bits each in an entry of the log, above the function's number."""
+"""Of each. An entry of the log is the function's number in 3 bits, and then each size in 20."""
 _ADDRESSES = np.frombuffer(bytes(SODIUM), np.int64)
 _KEY = bytes(range(1, 33))
+_KEPT: list[np.ndarray] = []
+"""The buffers that rows point to."""
 
 
 class Log:
@@ -107,9 +109,6 @@ def _row(entry: int) -> list[int]:
         sizes.pop(0) if name == "size" else name and _address(given[name]) for name in _ARGUMENTS[number]
     ]
     return [_ADDRESSES[number], *values, *[0] * (9 - len(values))]
-
-
-_KEPT: list[np.ndarray] = []
 
 
 def _address(data: bytes) -> int:

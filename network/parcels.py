@@ -12,6 +12,8 @@ from riskmesh._jit import compiled
 
 Batch = tuple[bytes | bytearray, bytes | bytearray]
 """One phone's frames end to end, and an index of two 32-bit numbers for each: its length and its mark."""
+_CHUNK_BYTES, _FEW_BYTES = 32, 10_000
+_CHUNK = np.dtype([("bytes", np.uint8, _CHUNK_BYTES)])
 
 
 class Parcels(NamedTuple):
@@ -111,20 +113,43 @@ class Inboxes:
         return array("i", self._index[self._entries[phone] : self._entries[phone + 1]])[1::2].tolist()
 
 
-@compiled
 def _gather(
     data: NDArray[np.uint8], starts: NDArray[np.int64], lengths: NDArray[np.int32]
 ) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
-    size = 0
-    for length in lengths:
-        size += length
-    out, new_starts, at = np.empty(size, np.uint8), np.empty(len(starts), np.int64), 0
-    for index in range(len(starts)):
-        new_starts[index] = at
-        for byte in range(np.uint64(lengths[index])):
-            out[np.uint64(at) + byte] = data[np.uint64(starts[index]) + byte]
-        at += lengths[index]
+    """These frames end to end, and where each starts."""
+    new_starts, size = np.cumsum(lengths, dtype=np.int64) - lengths, lengths.sum(dtype=np.int64)
+    source = data.view()
+    source.flags.writeable = False  # or `_copy` would be compiled for both kinds
+    if size < _FEW_BYTES:
+        frames = [source.data[at : at + n] for at, n in zip(starts.tolist(), lengths.tolist(), strict=True)]
+        return np.frombuffer(bytearray().join(frames), np.uint8), new_starts
+    out = np.empty(size, np.uint8)
+    _copy(source, _chunks(source), starts, lengths, out, _chunks(out))
     return out, new_starts
+
+
+def _chunks(data: NDArray[np.uint8]) -> NDArray[np.void]:
+    """Element i is the chunk that starts at byte i, which one instruction can move."""
+    return np.ndarray(max(len(data) - _CHUNK_BYTES + 1, 0), _CHUNK, data, strides=1)
+
+
+@compiled
+def _copy(
+    data: NDArray[np.uint8],
+    chunks: NDArray[np.void],
+    starts: NDArray[np.int64],
+    lengths: NDArray[np.int32],
+    out: NDArray[np.uint8],
+    out_chunks: NDArray[np.void],
+) -> None:
+    at = 0
+    for index in range(len(starts)):
+        start, last = starts[index], lengths[index] - _CHUNK_BYTES
+        for byte in range(lengths[index] if last < 0 else 0):
+            out[at + byte] = data[start + byte]
+        for byte in range(0, lengths[index] if last >= 0 else 0, _CHUNK_BYTES):
+            out_chunks[at + min(byte, last)] = chunks[start + min(byte, last)]
+        at += lengths[index]
 
 
 @compiled

@@ -61,7 +61,7 @@ def seal(
 
 
 @helper
-def find(addresses: Span, frame: Span) -> int:
+def _find(addresses: Span, frame: Span) -> int:
     """The first place of the frame's address among these, or -1."""
     if len(frame) >= ADDRESS_BYTES:
         wanted = number(frame[:ADDRESS_BYTES])
@@ -101,8 +101,8 @@ def open_frames(
     for entry in range(len(span(index)) // ENTRY_BYTES):
         frame = rest[: number(row(span(index), entry, ENTRY_BYTES)[LENGTH])]
         rest, length = rest[len(frame) :], len(frame) - ENVELOPE_BYTES
-        at = find(span(inboxes), frame)
-        if find(span(pretend), frame) >= 0:
+        at = _find(span(inboxes), frame)
+        if _find(span(pretend), frame) >= 0:
             decoys += 1
         elif 0 <= length <= longest and at >= 0:
             link, day = row(span(table), at // 3, LINK_BYTES), at % 3

@@ -9,6 +9,7 @@ from support import FORMS, bp_rules, meet, new_phones, small_run, small_scenario
 from riskmesh.device.phone import Result
 from riskmesh.network import framing
 from riskmesh.network.pairs import PairTable
+from riskmesh.network.parcels import Parcels
 from riskmesh.orchestrator import api
 from riskmesh.orchestrator._measures.statistics import Auc
 from riskmesh.orchestrator._simulation.day_loop import Simulation
@@ -232,3 +233,15 @@ async def test_with_thresholds_the_orchestrator_sees_only_advice():
 
 def test_auc_counts_ties_as_halves():
     assert Auc().add(np.array([1.0, 2.0]), np.array([0.0, 1.0, 3.0])).value == 3.5 / 6
+
+
+@pytest.mark.parametrize("count", [0, 5, 600])
+def test_packing_keeps_frames_of_every_length(count):
+    generator = np.random.default_rng(count)
+    frames = [generator.bytes(length) for length in generator.integers(0, 100, count).tolist()]
+    order = generator.permutation(count)
+    packed = (
+        Parcels.of(b"".join(frames), list(map(len, frames)), np.zeros(count, np.int32)).where(order).packed()
+    )
+    assert packed.data.tobytes() == b"".join(frames[at] for at in order)
+    assert [packed.frame(at) for at in range(count)] == [frames[at] for at in order]
