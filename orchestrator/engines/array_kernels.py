@@ -10,55 +10,22 @@ from ...network.faults import pair_draw
 from ...protocol._arrays import Floats, Integers, Record, Records
 from ...protocol._book import FULL, SILENT, ContactBook
 from ...protocol._compiled.contacts import stamp_of
-from ...protocol._compiled.hearing import take, take_acknowledgement, take_capped, take_stamp
+from ...protocol._compiled.hearing import take_acknowledgement, take_capped, take_stamp
 from ...protocol._compiled.jit import kernel, small
-from ...protocol._compiled.lanes import prefetch
 
 PEER = 0xFFFFFFFF
-_AHEAD = 8
-"""Links between asking for a peer's days and writing them."""
 
 
 @small
 def _twin(people: Records, links: Records, sender: int, tag: int) -> int:
     """The link at the other end."""
-    peer, wanted = people[tag & PEER], tag >> 32 << 32 | sender
+    peer, wanted = people[np.uint64(tag & PEER)], tag >> 32 << 32 | sender
     low, size = peer.first_link, np.int64(peer.link_count)
     while size > 1:
         half = size >> 1
-        low += half * (links[low + half].tag <= wanted)
+        low += half * (links[np.uint64(low + half)].tag <= wanted)
         size -= half
     return low
-
-
-@kernel
-def find_twins(book: ContactBook, start: int, end: int, twins: NDArray[np.int32]) -> None:
-    """For both ends of each link from these people to a later one, where the other end keeps its days."""
-    later = np.empty(book.people[start:end].link_count.max() + 1, np.int64)
-    for sender in range(start, end):
-        person = book.people[sender]
-        count = 0
-        for index in range(person.first_link, person.first_link + person.link_count):
-            later[count] = index
-            count += book.links[index].tag & PEER > sender
-        for index in later[:count]:
-            twin = _twin(book.people, book.links, sender, book.links[index].tag)
-            twins[index], twins[twin] = book.links[twin].first, book.links[index].first
-
-
-@kernel
-def deliver_all(book: ContactBook, rules: Record, start: int, end: int, twins: NDArray[np.int32]) -> int:
-    """`deliver` where every link sends all its days and every message arrives. Returns how many."""
-    last, days = book.people[end - 1], book.days
-    first_link, end_link = book.people[start].first_link, last.first_link + last.link_count
-    for index in range(first_link, end_link):
-        link, ahead = book.links[np.uint64(index)], twins[np.uint64(min(index + _AHEAD, end_link - 1))]
-        for offset in range(3):
-            prefetch(days, ahead + offset + offset // 2)
-        for offset in range(link.count):
-            day = days[np.uint64(link.first + offset)]
-            take(days[np.uint64(twins[np.uint64(index)] + offset)], day.told_push, day.told_pull, rules)
-    return end_link - first_link
 
 
 @kernel

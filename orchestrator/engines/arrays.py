@@ -3,13 +3,15 @@
 It makes the same decisions in the same order as the phones, so it reports the bytes they would have sent.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...network._mailbox import Posts
 from ...network.meter import HANDSHAKE
 from ...network.pairs import encounters
 from ...protocol import _operations as operations
@@ -22,6 +24,8 @@ from ...scenarios.worlds.base import Contacts
 from . import array_kernels
 from ._array_posts import decoy_posts, real_posts
 from ._array_proofs import Proofs
+from ._array_swaps import pair_days, swap
+from ._array_traffic import Tariff, count_links
 from .base import Assessments, Engine, Mask, Setup, State, first_initiates
 
 Answer = TypeVar("Answer")
@@ -73,36 +77,38 @@ class ArraysEngine(Engine):
         selective = (
             rules.on_change or rules.day_by_day or rules.route.near_only or rules.cover or rules.laboratory
         )
-        if selective or self.setup.faults.loss or (book.people["off"] & self.setup.users).any():
+        plain = not (selective or self.setup.faults.loss or (book.people["off"] & self.setup.users).any())
+        if plain:
+            self._plain_rounds(rounds)
+        else:
             for number in rounds:
                 self._round(number)
-        else:
-            self._plain_rounds(rounds)
-        lengths, extra = np.array(frame_lengths(rules)), self._proofs.extra_bytes(book, self._proof_days)
-        for start, end in self._chunks:
-            traffic = array_kernels.traffic(book, rules.record, start, end, lengths, extra)
-            self.meter.count(*traffic)
-            if self.on_posts:
-                self.on_posts(real_posts(rules, book, start, end, traffic))
-            if self.on_posts and rules.cover:
-                decoys = np.array([sent[start:end] for sent in self._decoys_sent])
-                self.on_posts(decoy_posts(rules, book, start, self.today, decoys))
+        extra = self._proofs.extra_bytes(book, self._proof_days)
+        self._map(partial(count_links, book, rules, self.meter, Tariff.of(rules, self.meter, extra, plain)))
+        if self.on_posts:
+            for posts in self._posts(extra):
+                self.on_posts(posts)
         book.links["full_sent"] = book.links["bare_sent"] = 0
         self._decoys_sent = []
 
+    def _posts(self, extra: Integers | None) -> Iterator[Posts]:
+        book, rules, lengths = self.book, self.rules, np.array(frame_lengths(self.rules))
+        for start, end in self._chunks:
+            traffic = array_kernels.traffic(book, rules.record, start, end, lengths, extra)
+            yield real_posts(rules, book, start, end, traffic)
+            if rules.cover:
+                decoys = np.array([sent[start:end] for sent in self._decoys_sent])
+                yield decoy_posts(rules, book, start, self.today, decoys)
+
     def _plain_rounds(self, rounds: range) -> None:
         """Where every link sends in every round, it pays to find the other ends once."""
-        book, twins = self.book, np.empty(len(self.book.links), np.int32)
-        self._map(lambda start, end: array_kernels.find_twins(book, start, end, twins))
+        book, record = self.book, self.rules.record
+        pairs = self._map(partial(pair_days, book))
         for number in rounds:
             self._update(number)
             self.meter.note(uploads=int(np.count_nonzero(book.people["spoke"])))
-            sent = sum(
-                self._map(
-                    lambda start, end: array_kernels.deliver_all(book, self.rules.record, start, end, twins)
-                )
-            )
-            self.meter.fates.update(sent=sent, delivered=sent)
+            self._map(lambda start, _: swap(book.days, record, pairs[start // _CHUNK]))
+            self.meter.fates.update(sent=len(book.links), delivered=len(book.links))
             self._tick += 1
 
     def _round(self, number: int) -> None:

@@ -24,7 +24,7 @@ from .contacts import days_of
 from .evidence import onset_factor
 from .hearing import CERTAIN, heard, strongest_push
 from .jit import helper, small
-from .lanes import WIDTH, Lanes, if_below, load, splat, store, where
+from .lanes import WIDTH, Lanes, if_below, load, prefetch, splat, store, where
 from .scratch import Scratch
 from .settings import (
     INFECTIOUSNESS,
@@ -50,8 +50,8 @@ def lane_count(span: int) -> int:
 
 @small
 def span_at(span: int, first_row: int, end_row: int) -> int:
-    """Where `spans` keeps rows `first_row` up to `end_row`: `plain` there, and `extra` one vector on."""
-    return (first_row * (span + 3) + end_row) * 2 * WIDTH
+    """Where `span_places` has the rows from `first_row` up to `end_row`."""
+    return first_row * (span + 3) + end_row
 
 
 @helper
@@ -60,7 +60,7 @@ def read_messages(book: ContactBook, person: Record, rules: Record, span: int, s
     for slot in range(span):
         scratch.escape[slot] = 1.0
         scratch.outside[slot + 1] = rules.self_infection
-    origin, _ = days_of(book, person)
+    origin, end = days_of(book, person)
     for place in range(person.link_count):
         link = book.links[person.first_link + place]
         earlier, untouched, lowest, highest, largest_odds, previous_row = 1.0, 1.0, 1.0, 1.0, 0.0, -1
@@ -70,6 +70,7 @@ def read_messages(book: ContactBook, person: Record, rules: Record, span: int, s
             push, pull = heard(day, rules)
             if earlier > 1e100:  # it has transmitted by now; going on would overflow the cavity
                 push = 0.0
+            prefetch(book.days, entry + end - origin)  # about the next person's
             odds, row, chance = push / (1 - push), day.slot + 1, day.strength * rules.strength_scale
             next_row = book.days[np.uint64(min(entry + 1, last))].slot + 1
             untouched *= 1 - strongest_push(day, rules)
@@ -83,6 +84,22 @@ def read_messages(book: ContactBook, person: Record, rules: Record, span: int, s
         scratch.shared[last - origin].next_row = span + 2
         silent = lowest == 1 and highest == 1 and largest_odds == 0
         scratch.reach[place] = 1.0 if silent else 1.01 * (highest + largest_odds) / max(lowest, untouched)
+    _place_spans(end - origin, span, scratch)
+
+
+@small
+def _place_spans(days: int, span: int, scratch: Scratch) -> None:
+    """Few of the possible spans occur. Packed together, those fit in the processor's nearest cache."""
+    places, last = scratch.span_places, 0
+    for cell in range(len(places)):
+        places[cell] = 0
+    for at in range(days):
+        shared = scratch.shared[at]
+        cell = span_at(span, shared.row, shared.next_row)
+        is_new = places[cell] == 0
+        last += is_new * 2 * WIDTH
+        shared.span = places[cell] = places[cell] + is_new * last
+    places[0] = last + 2 * WIDTH
 
 
 @small
@@ -124,6 +141,8 @@ def lane_bit(lane: int, block: int) -> int:
 @small
 def narrow(scratch: Scratch, count: int, block: int) -> int:
     """Keep those of the `count` chosen days that bear on this block of lanes, and return how many."""
+    if block == 0:
+        return count
     kept = 0
     for at in scratch.chosen[:count]:
         scratch.chosen[np.uint64(kept)] = at
@@ -237,16 +256,15 @@ def _own_evidence(notes: Floats, tables: Floats, span: int, scratch: Scratch) ->
 def _multiply_links(count: int, span: int, block: int, scratch: Scratch) -> None:
     """Multiply the chosen days into one block of lanes."""
     lanes, rows, spans = lane_count(span), span + 2, scratch.spans
-    for first_row in range(block, rows):
-        for end_row in range(first_row + 1, rows + 1):
-            store(spans, span_at(span, first_row, end_row), 1.0)
-            store(spans, span_at(span, first_row, end_row) + WIDTH, 0.0)
+    for at in range(0, scratch.span_places[0], 2 * WIDTH):
+        store(spans, at, 1.0)
+        store(spans, at + WIDTH, 0.0)
 
     state = link_start()
     for chosen in scratch.chosen[:count]:
         shared = scratch.shared[chosen]
         _, state = link_step(shared, scratch.spreading, lanes, block, state)
-        factor, odds, at = state[0] + state[1], state[3], span_at(span, shared.row, shared.next_row)
+        factor, odds, at = state[0] + state[1], state[3], shared.span
         plain = load(spans, at)
         store(spans, at, plain * factor)
         store(spans, at + WIDTH, load(spans, at + WIDTH) * (factor + odds) + plain * odds)
@@ -254,7 +272,7 @@ def _multiply_links(count: int, span: int, block: int, scratch: Scratch) -> None
     for first_row in range(block, rows):
         plain, extra = splat(1.0), splat(0.0)
         for end_row in range(rows, first_row, -1):
-            at, cell = span_at(span, first_row, end_row), (end_row - 1) * lanes + block
+            at, cell = scratch.span_places[span_at(span, first_row, end_row)], (end_row - 1) * lanes + block
             plain, extra = _times(plain, extra, load(spans, at), load(spans, at + WIDTH))
             new_plain, new_extra = _times(load(scratch.plain, cell), load(scratch.extra, cell), plain, extra)
             store(scratch.plain, cell, new_plain)

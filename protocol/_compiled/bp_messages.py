@@ -75,16 +75,20 @@ def as_ratios(pushes: Floats, pulls: Floats, start: int, count: int, never_sent:
 @helper
 def _sum_spans(span: int, block: int, scratch: Scratch) -> None:
     """Sum the tables over every span of rows. Differences of running sums would cancel."""
-    lanes, rows = lane_count(span), span + 2
-    for first_row in range(block, rows):
+    lanes, rows, outside = lane_count(span), span + 2, load(scratch.outside, block)
+    plain, extra = splat(0.0), splat(0.0)
+    for row in range(block, rows):
+        store(scratch.before, row * WIDTH, extra + outside * plain)
+        plain += load(scratch.plain, row * lanes + block)
+        extra += load(scratch.extra, row * lanes + block)
+    for first_row in range(max(block, 1), rows - 1):
         plain, extra = splat(0.0), splat(0.0)
-        store(scratch.spans, span_at(span, first_row, first_row), plain)
-        store(scratch.spans, span_at(span, first_row, first_row) + WIDTH, extra)
         for row in range(first_row, rows):
             plain += load(scratch.plain, row * lanes + block)
             extra += load(scratch.extra, row * lanes + block)
-            store(scratch.spans, span_at(span, first_row, row + 1), plain)
-            store(scratch.spans, span_at(span, first_row, row + 1) + WIDTH, extra)
+            at = scratch.span_places[span_at(span, first_row, row + 1)]
+            store(scratch.spans, at, plain)
+            store(scratch.spans, at + WIDTH, extra)
 
 
 @helper
@@ -97,13 +101,13 @@ def _add_block(count: int, span: int, block: int, scratch: Scratch) -> None:
         first, state = link_step(shared, scratch.spreading, lanes, block, state)
         factor, odds = state[0] + state[1], state[3]
         # This takes the link's own pushes out of the weight of staying susceptible.
-        undo, at = shared.through * state[2], span_at(span, shared.row, shared.next_row)
+        undo, at = shared.through * state[2], shared.span
         inverse = 1.0 / (factor * (factor + odds))
         plain, all_extra = load(spans, at) * (factor + odds) * inverse, load(spans, at + WIDTH)
         extra = all_extra - plain * odds
         extra = if_below(extra, ROUNDING * all_extra, 0.0, extra) * (factor * inverse)
-        cavity, at = undo * (extra + outside * plain), span_at(span, block, shared.row)
-        before = shared.earlier * (load(spans, at + WIDTH) + outside * load(spans, at))
+        cavity = undo * (extra + outside * plain)
+        before = shared.earlier * load(scratch.before, shared.row * WIDTH)
         unsent = where(opening(shared, block), before, unsent)
         store(steps, step, cavity)
         store(steps, step + WIDTH, undo * (extra + plain))

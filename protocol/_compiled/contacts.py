@@ -24,6 +24,14 @@ def days_of(book: ContactBook, person: Record) -> tuple[Any, Any]:
     return np.int64(book.links[person.first_link].first), last.first + last.count
 
 
+@small
+def most_links(book: ContactBook, start: int, end: int) -> int:
+    most = 0
+    for index in range(start, end):
+        most = max(most, book.people[index].link_count)
+    return most
+
+
 @kernel
 def forget(book: ContactBook, today: int, slide: int) -> tuple[int, int]:
     """Move the window on by `slide` days (0 or 1), in place, and return how many links and days remain."""
@@ -62,7 +70,9 @@ def add_meetings(
     person's links, or for a new link the bitwise complement of its tag. A link meets once a day at most.
     """
     link_end, day_end = len(book.links), len(book.days)
-    met = np.full(book.people.link_count.max(), -1)
+    met = np.empty(most_links(book, 0, len(book.people)), np.int64)
+    for place in range(len(met)):
+        met[place] = -1
     for index in range(len(book.people) - 1, -1, -1):
         person = book.people[index]
         person_end = link_end

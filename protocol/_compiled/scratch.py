@@ -32,6 +32,7 @@ SHARED_DAY = np.dtype(
         ("previous_row", "i4"),  # of the link's day before, or -1
         ("next_row", "i4"),  # of the link's day after, or the end of the table
         ("place", "u4"),  # of the link
+        ("span", "u4"),  # where `spans` keeps the rows from `row` up to `next_row`
     ],
     align=True,
 )
@@ -64,15 +65,20 @@ class Scratch(NamedTuple):
     plain: Floats
     extra: Floats
     spreading: Floats
-    # By (first row, end row, lane of one block), `plain` and `extra` side by side.
     spans: Floats
+    """For each span of rows that some day has, one block's `plain` and `extra` side by side."""
     steps: Floats
     matrix: Floats
+    span_places: NDArray[np.uint32] = np.zeros(0, np.uint32)
+    """By (first row, end row), the place in `spans`: 0 for those that no day has. Entry 0 is the end."""
+    before: Floats = np.zeros(0)
+    """By row, a vector: the posterior's sum over the rows before it."""
 
 
 DTYPES = dict.fromkeys(Scratch._fields, np.dtype(np.float64)) | {
     "shared": SHARED_DAY,
     "chosen": np.dtype(np.uint32),
+    "span_places": np.dtype(np.uint32),
     "wanted": np.dtype(np.bool_),
     "power": np.dtype(np.int64),
 }
@@ -93,6 +99,7 @@ def allocate(span: int, links: int, days: int, tables: bool) -> Scratch:
     by_link = (links, links, (links + 1) * WIDTH)
     by_window_day = (wide, wide, wide, wide)
     by_lane = (wide, wide, lanes, wide, wide)
-    spans, steps = (rows + 1) * (rows + 1) * 2 * WIDTH, (days * STEP_VALUES + rows) * WIDTH
-    of_bp = (table, table, table, spans * tables, steps * tables, (span + 1) * (span + 1) * tables)
+    spans, steps = (min(days, rows * rows) + 1) * 2 * WIDTH, (days * STEP_VALUES + rows) * WIDTH
+    cells = (rows + 1) * (rows + 1) * tables
+    of_bp = (table, table, table, spans * tables, steps * tables, cells, cells, (rows + 1) * WIDTH)
     return carve(by_day + by_link + by_window_day + by_lane + of_bp)

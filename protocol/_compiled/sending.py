@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .._arrays import Floats, Record
 from .._book import BARE, FULL, SILENT, ContactBook
 from .._methods import AS_IT_IS, TIMES_STRENGTH, TIMES_STRONGEST
@@ -137,7 +139,7 @@ def _tell(
 ) -> bool:
     told = False
     for entry in range(link.first, link.first + link.count):
-        day = book.days[entry]
+        day = book.days[np.uint64(entry)]
         if not rules.day_by_day or day.slot == round_number:
             told, day.told_push = True, scratch.fresh_push[entry - origin]
             if rules.has_pull:

@@ -15,6 +15,7 @@ from riskmesh.orchestrator import api
 from riskmesh.orchestrator._runs import capacity
 from riskmesh.orchestrator._runs.running import RunOptions, run_scenario
 from riskmesh.orchestrator._simulation.day_loop import Simulation
+from riskmesh.orchestrator.engines import arrays
 
 SETTINGS = {
     "plain": {},
@@ -196,3 +197,15 @@ def test_a_rank_that_fails_ends_the_job(mpiexec, tmp_path):
     assert done.returncode != 0
     assert "rank 1 of 2" in done.stderr
     assert "ZeroDivisionError" in done.stderr
+
+
+@pytest.mark.parametrize("form", ["compact", "lean"])
+def test_arrays_meter_the_same_pairs_as_phones_when_only_some_are_followed(form, monkeypatch):
+    monkeypatch.setattr(arrays, "_CHUNK", 16)
+    monkeypatch.setenv("RISKMESH_THREADS", "1")
+    changes = FORMS[form], {"output.pair_people": 14, "privacy.recognition": form == "lean", "days": 9}
+    on_phones, on_arrays = (
+        small_run(*changes, {"engine": engine}).summary for engine in ("phones", "arrays")
+    )
+    assert on_phones["bytes_per_pair_day"]["payload"]["mean"] > 0
+    assert outcome(on_phones) == outcome(on_arrays)
