@@ -3,7 +3,6 @@
 As a tuple it would be 150 words, spelled out at every call, and would take longer to compile than BP itself.
 """
 
-import operator
 from typing import Any
 
 import numba
@@ -15,6 +14,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
     lower_builtin,
+    lower_cast,
     lower_getattr_generic,
     models,
     register_model,
@@ -29,34 +29,17 @@ _WORD = ir.IntType(64)
 
 
 class _Part(types.Array):
-    """An array that is never indexed from its end, which makes an element far less code to reach."""
+    """An array that is never indexed from its end, so `_jit_shortcuts` may leave out the test for that."""
+
+    counts_from_end = False
 
     def __init__(self, dtype: Any) -> None:
         super().__init__(dtype, 1, "C", name=f"part({dtype})")
 
 
 register_model(_Part)(models.ArrayModel)
+lower_cast(_Part, types.Array)(lambda context, builder, part, array, value: value)
 _ARRAYS = {name: _Part(numba.from_dtype(dtype)) for name, dtype in DTYPES.items()}
-
-
-def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.data_model_manager[signature.args[0]].get(builder, values[0], "data")
-    return builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.intp)], inbounds=True)
-
-
-@lower_builtin(operator.getitem, _Part, types.Integer)
-def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return context.unpack_value(
-        builder, signature.args[0].dtype, _element(context, builder, signature, values)
-    )
-
-
-@lower_builtin(operator.setitem, _Part, types.Integer, types.Any)
-def _write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = signature.args[0].dtype
-    value = context.cast(builder, values[2], signature.args[2], kind)
-    context.pack_value(builder, kind, value, _element(context, builder, signature, values))
-    return context.get_dummy_value()
 
 
 class _ScratchType(types.Type):

@@ -20,6 +20,7 @@ from numba.core.runtime.nrt import rtsys
 from numba.extending import models, register_model
 
 from . import _jit
+from ._jit_shortcuts import shortcuts
 
 _config: Any = numba.config  # pyright: ignore[reportPrivateImportUsage]
 _NumbaLibrary: Any = getattr(codegen, "JITCodeLibrary", object)
@@ -128,11 +129,11 @@ class _KernelLibrary(_Library):
                 function.linkage = llvm.Linkage.internal  # so that LLVM may drop unread arguments
             elif function.linkage == llvm.Linkage.external:
                 function.add_function_attribute("noinline")  # or the wrapper would hold a second copy
-        if not (self.short_loops and hasattr(self._codegen, "_tm") and hasattr(llvm, "create_pass_builder")):
+        if not (hasattr(self._codegen, "_tm") and hasattr(llvm, "create_pass_builder")):
             super()._optimize_final_module()
             return
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_vectorization = tuning.loop_interleaving = tuning.loop_unrolling = False
+        tuning.loop_vectorization = tuning.loop_interleaving = tuning.loop_unrolling = not self.short_loops
         first = llvm.create_new_module_pass_manager()
         first.add_sroa_pass()
         first.add_always_inliner_pass()
@@ -169,7 +170,8 @@ class _KernelCompiler(_BriefCompiler):
         usual, generator._library_class = generator._library_class, _PartLibrary
         gc.disable()
         try:
-            return super().compile_extra(func)
+            with shortcuts():
+                return super().compile_extra(func)
         finally:
             generator._library_class = usual
             if collecting:

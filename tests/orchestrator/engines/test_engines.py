@@ -207,5 +207,5 @@ def test_arrays_meter_the_same_pairs_as_phones_when_only_some_are_followed(form,
     on_phones, on_arrays = (
         small_run(*changes, {"engine": engine}).summary for engine in ("phones", "arrays")
     )
-    assert on_phones["bytes_per_pair_day"]["payload"]["mean"] > 0
+    assert on_phones["bytes_per_pair_day"]["payload"] > 0
     assert outcome(on_phones) == outcome(on_arrays)
