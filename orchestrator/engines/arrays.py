@@ -24,8 +24,8 @@ from ...scenarios.worlds.base import Contacts
 from . import array_kernels
 from ._array_posts import decoy_posts, real_posts
 from ._array_proofs import Proofs
-from ._array_swaps import pair_days, swap
-from ._array_traffic import Tariff, count_links
+from .array_kernels._swaps import pair_days, swap
+from .array_kernels._traffic import Tariff, count_links
 from .base import Assessments, Engine, Mask, Setup, State, first_initiates
 
 Answer = TypeVar("Answer")

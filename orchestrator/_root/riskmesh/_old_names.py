@@ -22,7 +22,7 @@ HOMES = {
     "orchestrator.commands": "orchestrator._cli.commands",
     "orchestrator.comparing": "orchestrator._runs.comparing",
     "orchestrator.deployment": "orchestrator._simulation.strategies orchestrator._simulation.deployment",
-    "orchestrator.engines.array_kernels": "orchestrator.engines._old_kernels",
+    "orchestrator.engines.array_kernels": "orchestrator.engines.array_kernels._released",
     "orchestrator.engines.base": "orchestrator.engines.base",
     "orchestrator.exports": "orchestrator._storage.exports",
     "orchestrator.files": "orchestrator._storage.files",

@@ -6,12 +6,12 @@ A link's tag is `day made << 32 | peer`. A person's links are made in that order
 import numpy as np
 from numpy.typing import NDArray
 
-from ...network.faults import pair_draw
-from ...protocol._arrays import Floats, Integers, Record, Records
-from ...protocol._book import FULL, SILENT, ContactBook
-from ...protocol._compiled.contacts import stamp_of
-from ...protocol._compiled.hearing import take_acknowledgement, take_capped, take_stamp
-from ...protocol._compiled.jit import kernel, small
+from ....network.faults import pair_draw
+from ....protocol._arrays import Floats, Integers, Record, Records
+from ....protocol._book import FULL, SILENT, ContactBook
+from ....protocol._compiled.contacts import stamp_of
+from ....protocol._compiled.hearing import take_acknowledgement, take_capped, take_stamp
+from ....protocol._compiled.jit import kernel, small
 
 PEER = 0xFFFFFFFF
 

@@ -6,12 +6,12 @@ The two copies of each shared day are paired once a day. A round then only swaps
 import numpy as np
 from numpy.typing import NDArray
 
-from ...protocol._arrays import Record, Records
-from ...protocol._book import ContactBook
-from ...protocol._compiled.hearing import take
-from ...protocol._compiled.jit import kernel
-from ...protocol._compiled.lanes import prefetch
-from .array_kernels import PEER, _twin
+from ....protocol._arrays import Record, Records
+from ....protocol._book import ContactBook
+from ....protocol._compiled.hearing import take
+from ....protocol._compiled.jit import kernel
+from ....protocol._compiled.lanes import prefetch
+from . import PEER, _twin
 
 Pairs = NDArray[np.uint32]
 """Rows of two places in `days`."""

@@ -1,13 +1,13 @@
-"""Released names of `array_kernels`, whose work the engine now does with `_array_swaps`."""
+"""Released names of `array_kernels`, whose work the engine now does with `_swaps`."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...protocol._arrays import Record
-from ...protocol._book import ContactBook
-from ...protocol._compiled.hearing import take
-from ...protocol._compiled.jit import kernel
-from .array_kernels import PEER, _twin
+from ....protocol._arrays import Record
+from ....protocol._book import ContactBook
+from ....protocol._compiled.hearing import take
+from ....protocol._compiled.jit import kernel
+from . import PEER, _twin
 
 
 @kernel

@@ -1,22 +1,22 @@
 """Meters what the arrays engine's links have sent: `Meter.count`, with no list of frames in between."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...network.meter import AIRTIME, MESSAGES, ON_AIR, PAYLOAD, SEALED, Meter
-from ...protocol._arrays import Integers, Record
-from ...protocol._book import ContactBook
-from ...protocol._compiled.contacts import most_links
-from ...protocol._compiled.jit import kernel, small
-from ...protocol._compiled.lanes import prefetch
-from ...protocol._v2.proofs import PROOF_BYTES
-from ...protocol._versions import frame_lengths
-from ...protocol.rules import Rules
-from .array_kernels import PEER, _twin
+from ....network.meter import AIRTIME, MESSAGES, ON_AIR, PAYLOAD, SEALED, Meter
+from ....protocol._arrays import Integers, Record
+from ....protocol._book import ContactBook
+from ....protocol._compiled.contacts import most_links
+from ....protocol._compiled.jit import kernel, small
+from ....protocol._compiled.lanes import prefetch
+from ....protocol._v2.proofs import PROOF_BYTES
+from ....protocol._versions import frame_lengths
+from ....protocol.rules import Rules
+from . import PEER, _twin
 
-_Bill = tuple[int, int, int, int, int]
+_Bill = tuple[Any, Any, Any, Any, Any]
 """The meter's columns that a message counts in."""
 
 
@@ -80,7 +80,7 @@ def _count(
             both = _with_link(
                 _with_link((0, 0, 0, 0, 0), book, index, rules, tariff), book, twin, rules, tariff
             )
-            _charge(by_pair, rows[key], both)
+            _charge(by_pair, int(rows[key]), both)
 
 
 @small
