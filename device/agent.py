@@ -122,6 +122,10 @@ class Agent:
         self._sleeping = None
         return trio.lowlevel.Abort.SUCCEEDED
 
+    def _batching(self) -> BatchedPhone | None:
+        """Whatever has been put in place of the first radio gets each frame singly."""
+        return self.phone if type(self.phone) is BatchedPhone and self.radio is self._batches else None
+
     def start_day(self, day: int, entropy: bytes) -> None:
         self.radio.listen(self.phone.start_day(day, entropy))
         self.awake = True
@@ -130,7 +134,7 @@ class Agent:
         self.phone.observe(results)
 
     def read_mail(self) -> None:
-        if type(phone := self.phone) is BatchedPhone:
+        if phone := self._batching():
             if (batch := self._batches.collect_batch())[1] and (rejected := phone.receive_batch(batch)):
                 self.radio.count_rejected(rejected)
         elif frames := self.radio.collect():
@@ -138,10 +142,10 @@ class Agent:
 
     def round(self, round_number: int) -> None:
         self.read_mail()
-        if type(phone := self.phone) is BatchedPhone:
+        if phone := self._batching():
             self._batches.transmit_batch(phone.send_batch(round_number))
         else:
-            self.radio.transmit(phone.send(round_number))
+            self.radio.transmit(self.phone.send(round_number))
         self.awake = self.phone.wants_round()
 
     def assess(self) -> Assessment:
@@ -156,16 +160,16 @@ class Agent:
         self.phone.take_proofs(test_day, laboratory(test_day, self.phone.proof_request(test_day)))
 
     def meet(self, strengths: list[float], *version_2: Any) -> None:
-        if type(phone := self.phone) is BatchedPhone:
+        if phone := self._batching():
             self._batches.transmit_batch(phone.meet_batch(strengths, *version_2))
         else:
-            self.radio.transmit_near(phone.meet(strengths, *version_2))
+            self.radio.transmit_near(self.phone.meet(strengths, *version_2))
 
     def converse(self) -> None:
-        if type(phone := self.phone) is BatchedPhone:
+        if phone := self._batching():
             self._batches.transmit_batch(phone.converse_batch(self._batches.collect_batch()))
         else:
-            self.radio.transmit_near(phone.converse(self.radio.collect_near()))
+            self.radio.transmit_near(self.phone.converse(self.radio.collect_near()))
 
     def part(self) -> None:
         self.phone.part()

@@ -24,9 +24,19 @@ VERSION_1 = {
 }
 
 
+class PlainRadio:
+    """As a user's wrapper would be, written before there were batches."""
+
+    def __init__(self, port):
+        for name in "listen", "transmit", "collect", "count_rejected", "transmit_near", "collect_near":
+            setattr(self, name, getattr(port, name))
+
+
 async def record(scenario):
     simulation, frames = Simulation(scenario), []
     async with simulation.running():
+        for agent in list(simulation.engine.agents.values())[::3]:
+            agent.radio = PlainRadio(agent.radio)
         simulation.engine.bus.taps.append(lambda sent, _: frames.extend(map(sent.frame, range(sent.size))))
         for _ in range(9):
             await simulation.step()
