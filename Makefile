@@ -5,6 +5,9 @@ PORT_TESTS := tests/orchestrator/porting/test_typescript.py
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile $(if $(CI),-c constraints.txt)
 PYTEST := -m pytest -q -n 2 --dist worksteal --ignore $(PORT_TESTS)
 
+# Modules get their bytecode when first used. Without it, each of the tests' processes starts seconds later.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo rehearse test test-slow test-port test-lowest check benchmark
 
 demo: .venv/.has-base
