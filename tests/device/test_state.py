@@ -133,7 +133,8 @@ def test_no_older_save_repeats_a_nonce(form, sealings):
     assert len(set(sealings)) == len(sealings)
 
 
-def test_a_run_with_restarts_from_old_saves_repeats_no_nonce(sealings):
+def test_a_run_with_restarts_from_old_saves_repeats_no_nonce(sealings, monkeypatch):
+    monkeypatch.setattr("riskmesh.orchestrator.engines.hosts.batching_pays", lambda _: False)
     simulate({"protocol.version": 1, "network.restarts": 0.4, "network.save_every_days": 3})
     assert sum(number < GREETING_ROUND for _, _, number in sealings) > 1000
     assert len(set(sealings)) == len(sealings)

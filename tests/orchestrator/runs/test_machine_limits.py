@@ -88,6 +88,9 @@ def test_infer_refuses_what_would_not_fit(tables, tmp_path, monkeypatch):
     with pytest.raises(
         api.InputError, match=r"met.csv needs about .* GB of memory for 20,002 people.*arrays"
     ):
+        api.infer_tables(*tables, {"engine": "phones"})
+    monkeypatch.setattr(capacity, "available_memory", lambda: 0.37 * GB)
+    with pytest.raises(api.InputError, match=r"20,002 people, and 0.4 GB are available: shorten the window"):
         api.infer_tables(*tables)
     case = tmp_path / "case.json"
     case.write_text(json.dumps(json.loads(case.read_text()) | {"people": 10**6}))
