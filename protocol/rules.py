@@ -119,6 +119,10 @@ class Rules:
             if not met:
                 raise ValueError(demand)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """For pickle, without what is cached."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
     def as_map(self) -> dict[str, Any]:
         """As the pipe's `configure` takes them, beside the version."""
         values = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "version"}

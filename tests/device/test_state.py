@@ -1,5 +1,7 @@
 """Saving a phone, and restoring it."""
 
+import pickle
+
 import numpy as np
 import pytest
 from support import DATA
@@ -52,6 +54,17 @@ def test_a_phone_restored_after_every_step_answers_as_before(rules):
         return answers
 
     assert week(restarting=True) == week(restarting=False)
+
+
+@pytest.mark.parametrize(
+    "rules", [rules for each in EVERY_RULES if "plain" in each.id for rules in each.values]
+)
+def test_a_phone_in_use_can_be_pickled_for_another_process(rules):
+    phone = acquainted(rules).players[0].phone
+    phone.observe([Result(2, Phone.POSITIVE, (0.01, 0.9, 0.0))])
+    twin = pickle.loads(pickle.dumps(phone))
+    assert twin.rules.as_map() == rules.as_map()
+    assert twin.send(0) == phone.send(0) != []
 
 
 @pytest.mark.parametrize("version", [1, 2])
