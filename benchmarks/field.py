@@ -111,7 +111,8 @@ def curves(found: dict[str, Runs]) -> dict[str, list[Runs]]:
 def print_equal_cost(found: dict[str, Runs]) -> None:
     """The second curve's infections over the first's, at each round cost that both reach.
 
-    A curve runs straight between its settings' means. The interval is a bootstrap over the seeds.
+    A curve runs straight between its settings' means, and never rises: a cheaper, better setting would be
+    chosen instead. The interval is a bootstrap over the seeds.
     """
     both = [
         np.array([(days_lost(runs), infections(runs)) for runs in curve]) for curve in curves(found).values()
@@ -119,8 +120,8 @@ def print_equal_cost(found: dict[str, Runs]) -> None:
     seeds = both[0].shape[-1]
 
     def ratio(cost: float, picked: Any) -> float:
-        means = (sorted(curve[..., picked].mean(axis=-1).tolist()) for curve in both)
-        first, second = (np.interp(cost, *np.transpose(points)) for points in means)
+        means = (np.transpose(sorted(curve[..., picked].mean(axis=-1).tolist())) for curve in both)
+        first, second = (np.interp(cost, lost, np.minimum.accumulate(ill)) for lost, ill in means)
         return float(second / first)
 
     costs = [curve[:, 0].mean(axis=-1) for curve in both]

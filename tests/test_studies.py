@@ -38,7 +38,8 @@ def test_equal_cost_is_read_between_settings_and_never_beyond_them(capsys):
             {"quarantine_person_days": isolated, "reduced_person_days": 2000, "ever_infected": infected}
         ] * 2
 
-    FIELD["print_equal_cost"](
-        {"a, 1": runs(0, 1000), "a, 2": runs(4000, 600), "b, 1": runs(8000, 100), "b, 2": runs(2000, 700)}
-    )
+    found = {"a, 1": runs(0, 1000), "a, 2": runs(4000, 600), "b, 1": runs(8000, 100), "b, 2": runs(2000, 700)}
+    FIELD["print_equal_cost"](found)
     assert capsys.readouterr().out == "At 4,000 days lost: 0.86 (0.86–0.86)\n"  # 600 of 700
+    FIELD["print_equal_cost"](found | {"b, dearer and worse": runs(3000, 900)})
+    assert capsys.readouterr().out == "At 4,000 days lost: 1.00 (1.00–1.00)\n"
