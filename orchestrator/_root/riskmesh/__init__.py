@@ -13,7 +13,7 @@ from . import _old_names
 if TYPE_CHECKING:
     from .orchestrator.api import *  # noqa: F403
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 _FOLDERS = ("device", "network", "orchestrator", "protocol", "scenarios")
 
 
