@@ -177,7 +177,7 @@ def steps_figure(found: dict[str, Runs]) -> Figure:
             draw(axes, name, across, [found[f"{name}, {at}"] for at in settings])
     left.set(ylabel="Infected, of 5,000", ylim=(0, None), title="From an ideal town to field")
     right.set(xticks=[*ADOPTION], xlabel="Share with the app", title="Adoption in field")
-    left.legend(frameon=False, ncols=3)
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", frameon=False, ncols=5)
     return figure
 
 

@@ -11,7 +11,8 @@ RANDOM, TRACING, MF, FN = map(strategy, ("random", "tracing", "mf", "fn"))
 COMPACT, LEAN = strategy("bp"), strategy("bp", messages="lean")
 PAPER = strategy("bp", relay_limit=1e60, onset=False, score="recent", tempering=1.0, rounds=8, damping=0.5)
 TAUS = {f"mf, tau {tau}": strategy("mf", tau=tau) for tau in (1, 2, 3, 4, 5, 6, 7, 8, 10)}
-RANKING = {**TAUS, "random": RANDOM, "tracing": TRACING, "bp compact": COMPACT, "bp lean": LEAN}
+FADINGS = {f"exposure, recency {rate}": strategy("exposure", recency=rate) for rate in (0.7, 0.85, 1.0)}
+RANKING = {**TAUS, "random": RANDOM, "tracing": TRACING, **FADINGS, "bp compact": COMPACT, "bp lean": LEAN}
 TOWN = {"world.people": 5000, "epidemic.patients_zero": 5, "policy.tests_per_day": 100, "days": 50}
 PROOFS, COVER = {"protocol.proofs": True}, {"privacy.cover_traffic": True}
 MAILBOX, PROXIMITY = {"network.delivery": "mailbox"}, {"network.delivery": "proximity"}
@@ -136,6 +137,9 @@ def main() -> None:
         if {"bp lean", "bp compact"} <= found.keys():
             ratio = ratio_interval(infections(found["bp lean"]), infections(found["bp compact"]))
             print(f"bp lean relative to bp compact: {interval(ratio, 2)}")
+        for label in sorted(FADINGS.keys() & found) * ("bp compact" in found):
+            ratio = ratio_interval(infections(found["bp compact"]), infections(found[label]))
+            print(f"bp compact relative to {label}: {interval(ratio, 2)}")
         if name == "bytes":
             infections_against_bytes(found, baseline).savefig(options.out / "bytes.png", dpi=110)
         elif name == "ablation":
