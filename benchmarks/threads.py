@@ -33,7 +33,8 @@ def clocks() -> Any:
 
 async def measure(people: int, counts: list[int], repeats: int) -> dict[tuple[str, int], list[Any]]:
     """By part and number of threads, each day's seconds: by the clock, of CPU, and of the main thread."""
-    simulation = Simulation(api.load("geometric", {"engine": "arrays"}, shrink=10_000 / people))
+    sizes = {"epidemic.patients_zero": max(people // 1000, 1), "policy.tests_per_day": people * 6 // 1000}
+    simulation = Simulation(api.load("geometric", {"engine": "arrays", "world.people": people} | sizes))
     spent: dict[str, Any] = {}
 
     def timed(work: Callable[..., Awaitable[Any]], part: str) -> Callable[..., Awaitable[Any]]:
