@@ -8,8 +8,10 @@ from contextlib import contextmanager
 from types import FrameType
 
 MEETINGS, FRAMES = "meetings: kernels and their calls", "frames: kernels and their calls"
+_SHAKE = "SHAKE-256 of keys and addresses, in OpenSSL"
 _PARTS = {
-    "_v2/keys.py": "SHAKE-256 of keys and addresses, in hashlib",
+    "_v2/keys.py": _SHAKE,
+    "_batched/shake.py": _SHAKE,
     "_batched/channels.py:meet_batch": MEETINGS,
     "_batched/channels.py:converse_batch": MEETINGS,
     "_batched/channels.py:seal_numbers": FRAMES,

@@ -6,5 +6,6 @@
     links.py frames.py          version 2's links as flat tables, and its frames
     encounters.py meeting.py    the same for its meetings, with noise.py and tokens.py
     batches.py payloads.py      the form of a batch, and a message's msgpack
-    sodium.py spans.py          how kernels call libsodium, and stay inside their buffers
+    sodium.py shake.py          how kernels call libsodium and OpenSSL
+    spans.py                    how they stay inside their buffers
 """

@@ -21,6 +21,7 @@ from . import frames, links, meeting
 from .batches import ENTRY_BYTES, NO_FRAMES, Batch, batch_of, listed
 from .links import INBOX_BYTES, LINK_BYTES
 from .payloads import MOST_MSGPACK_BYTES, as_opened
+from .shake import derive_from_rows
 from .sodium import SODIUM
 
 _NO_PROOFS = b"", b""
@@ -63,8 +64,8 @@ class _Links(Sequence[Link]):
     def move_on(self) -> bytes:
         """Returns the addresses to listen on."""
         table, pool, inboxes = self.table, self.pool, bytearray(INBOX_BYTES * len(self))
-        route_steps = derive_each(links.ROUTE_STEP_BYTES, b"route", links.ROUTE_CHAIN.iter_unpack(table))
-        keys_steps = derive_each(links.KEYS_STEP_BYTES, b"keys", links.KEYS_CHAIN.iter_unpack(pool))
+        route_steps = derive_from_rows(links.ROUTE_STEP_BYTES, b"route", table, LINK_BYTES)
+        keys_steps = derive_from_rows(links.KEYS_STEP_BYTES, b"keys", pool, GENERATION_BYTES)
         links.move_on(table, pool, route_steps, keys_steps, inboxes)
         return bytes(inboxes)
 
@@ -147,7 +148,7 @@ class BatchedChannels(Version2):
             shared += derive(TOKEN_BYTES * (tokens - real), b"padding", self._day_key)
         flat.pool += bytes(GENERATION_BYTES * count)
         self._open_meetings = list(strengths), shared, notes, rows
-        drawn = derive_each(64, b"encounter" + entropy, [(n.to_bytes(4, "little"),) for n in range(count)])
+        drawn = derive_each(64, b"encounter" + entropy, [n.to_bytes(4, "little") for n in range(count)])
         out, index = bytearray(KEY_BYTES * count), bytearray(ENTRY_BYTES * count)
         sent = meeting.begin(SODIUM, flat.table, drawn, notes, rows, out, index)
         return out[: KEY_BYTES * sent], index[: ENTRY_BYTES * sent]

@@ -16,8 +16,6 @@ ROUTE = slice(16, 16 + ROUTE_BYTES)
 HEAD_BYTES, LINK_BYTES = ROUTE.start, ROUTE.stop
 ROUTE_STEP_BYTES, KEYS_STEP_BYTES = 48, 104
 INBOX_BYTES = 3 * ADDRESS_BYTES
-ROUTE_CHAIN, KEYS_CHAIN = Struct("96x32s"), Struct("248x32s")
-"""Of a link's row, and of a generation."""
 TODAYS_ADDRESSES = Struct("B63x8s8s48x")
 """Of a row, after its side."""
 _HEAD = Struct("<4B3I")

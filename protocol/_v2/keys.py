@@ -17,6 +17,7 @@ from hashlib import shake_256
 from .._sodium import KEY_BYTES
 
 ENTROPY_BYTES = 32
+PREFIX = b"riskmesh2 "
 ADDRESS_BYTES = 8
 TOKEN_BYTES = 4
 ROUTE_BYTES = 112
@@ -26,13 +27,13 @@ YESTERDAY, TODAY, TOMORROW = range(3)
 
 
 def derive(length: int, label: bytes, secret: bytes | bytearray) -> bytes:
-    return shake_256(b"riskmesh2 " + label + secret).digest(length)
+    return shake_256(PREFIX + label + secret).digest(length)
 
 
-def derive_each(length: int, label: bytes, secrets: Iterable[tuple[bytes]]) -> bytes:
-    """End to end, for secrets as `struct.iter_unpack` gives them."""
-    start = b"riskmesh2 " + label
-    return b"".join([shake_256(start + secret).digest(length) for (secret,) in secrets])
+def derive_each(length: int, label: bytes, secrets: Iterable[bytes | bytearray]) -> bytes:
+    """End to end."""
+    start = PREFIX + label
+    return b"".join([shake_256(start + secret).digest(length) for secret in secrets])
 
 
 def frame_key(generation: bytes, day: int, sender: int) -> bytes:

@@ -1,5 +1,7 @@
 """Batched phones against plain ones. `test_fuzz.py` compares them on spoiled frames and meetings."""
 
+import hashlib
+import random
 from array import array
 
 import pytest
@@ -11,7 +13,7 @@ from riskmesh.device.phone import Phone
 from riskmesh.orchestrator._simulation.day_loop import Simulation
 from riskmesh.orchestrator.engines import hosts
 from riskmesh.orchestrator.engines.choice import run_async
-from riskmesh.protocol._batched import meeting
+from riskmesh.protocol._batched import meeting, shake
 from riskmesh.protocol._batched.batches import listed
 
 FAULTS = {f"network.{name}": 0.05 for name in ("corruption", "replay", "delay", "restarts", "clock_skew")}
@@ -99,6 +101,17 @@ def test_keys_that_a_meeting_replaces_leave_the_phone():
         assert old_root in phone.channels._flat.pool
         phone.part()
         assert old_root not in phone.channels._flat.pool
+
+
+@pytest.mark.parametrize("openssl", [shake.OPENSSL, b""], ids=["as found", "hidden"])
+@pytest.mark.parametrize(("rows", "width", "length"), [(0, 128, 48), (1, 32, 1), (7, 280, 104), (3, 40, 300)])
+def test_each_rows_secret_is_derived_as_hashlib_does(monkeypatch, openssl, rows, width, length):
+    monkeypatch.setattr(shake, "OPENSSL", openssl)
+    chance = random.Random(rows)
+    secrets = [chance.randbytes(32) for _ in range(rows)]
+    table = bytearray().join(chance.randbytes(width - 32) + secret for secret in secrets)
+    expected = b"".join(hashlib.shake_256(b"riskmesh2 keys" + secret).digest(length) for secret in secrets)
+    assert shake.derive_from_rows(length, b"keys", table, width) == expected
 
 
 def test_a_small_run_with_nothing_compiled_keeps_the_plain_phones(monkeypatch):
