@@ -5,9 +5,10 @@ import subprocess
 import sys
 
 import pytest
-from support import bp_rules
+from support import ROOT, bp_rules
 
 from riskmesh._jit import source_stamp
+from riskmesh._jit_numba import TUNED_FOR
 from riskmesh.protocol._v1 import sealing
 from riskmesh.scenarios import chance
 
@@ -98,6 +99,10 @@ def test_a_cached_kernel_follows_an_edit_to_a_constant_in_another_file(tmp_path)
         (package / "numbers.py").write_text(f"RATE = {rate}\n")
         assert python(code + "from riskmesh.extra.kernel import rate; print(rate())").stdout == f"{rate}\n"
     assert list(package.rglob("*.nbi"))
+
+
+def test_the_numba_that_ci_pins_is_the_one_whose_steps_are_replaced():
+    assert f"\nnumba=={TUNED_FOR}." in (ROOT / "constraints.txt").read_text()
 
 
 def test_sealing_is_the_same_without_pynacls_private_binding():

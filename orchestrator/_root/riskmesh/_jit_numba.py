@@ -1,4 +1,4 @@
-"""All that the project assumes of numba. Its private names only save time, so we do without any that go.
+"""All that the project assumes of numba. Its private names only save time, so other versions do without.
 
 Left alone, numba optimises every function and makes machine code of it, and then does both again inside each
 caller, all the way up. Here whatever a kernel calls is only translated, and the kernel is optimised once.
@@ -22,6 +22,8 @@ from numba.extending import models, register_model
 from . import _jit
 from ._jit_shortcuts import shortcuts
 
+TUNED_FOR = "0.68"
+"""Raise it with constraints.txt, once the tests pass."""
 _config: Any = numba.config  # pyright: ignore[reportPrivateImportUsage]
 _NumbaLibrary: Any = getattr(codegen, "JITCodeLibrary", object)
 _Compiler: Any = compiler.Compiler
@@ -129,9 +131,6 @@ class _KernelLibrary(_Library):
                 function.linkage = llvm.Linkage.internal  # so that LLVM may drop unread arguments
             elif function.linkage == llvm.Linkage.external:
                 function.add_function_attribute("noinline")  # or the wrapper would hold a second copy
-        if not (hasattr(self._codegen, "_tm") and hasattr(llvm, "create_pass_builder")):
-            super()._optimize_final_module()
-            return
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = tuning.loop_interleaving = tuning.loop_unrolling = not self.short_loops
         first = llvm.create_new_module_pass_manager()
@@ -208,10 +207,8 @@ def _offered(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _compiles_whole() -> bool:
-    """Whether numba still has the steps that we replace."""
-    steps = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module", "_ensure_finalized")
-    chooses_library = hasattr(getattr(codegen, "JITCPUCodegen", None), "_library_class")
-    return chooses_library and all(hasattr(_NumbaLibrary, step) for step in steps)
+    """Whether this is the numba whose steps we replace. Any other compiles in its own, slower way."""
+    return numba.__version__.startswith(f"{TUNED_FOR}.")
 
 
 @cache
