@@ -13,7 +13,7 @@ from ...network.parcels import Parcels
 from ...protocol._v1.meeting import explain_meeting_frame
 from ...scenarios.errors import InputError
 from ...scenarios.schema import Scenario
-from .._runs.capacity import check_memory
+from .._runs.capacity import _check_recording, check_memory
 from .._simulation.day_loop import Simulation
 from ..engines.choice import check_engine, run_async
 from ..engines.phones import PhonesEngine
@@ -28,6 +28,7 @@ def follow(
     check_engine(scenario, external, 1)
     check_memory(scenario)
     simulation = Simulation(scenario, external=external)
+    _check_recording(scenario, simulation.world)
     if simulation.rules is None:
         raise InputError(f"with policy.strategy = {scenario.policy.strategy!r}, phones send nothing")
     ids = simulation.world.ids or [str(person) for person in range(simulation.world.people)]

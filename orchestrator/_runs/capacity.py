@@ -10,7 +10,8 @@ import psutil
 from ...protocol._book import DAY, LIKELIHOODS, LINK
 from ...scenarios.errors import InputError
 from ...scenarios.schema import Scenario
-from ...scenarios.worlds.base import Contacts
+from ...scenarios.worlds.base import Contacts, World
+from ...scenarios.worlds.recorded import RecordedWorld
 from ...scenarios.worlds.registry import _is_shared, world_class
 from .._simulation.deployment import version_of
 from .._simulation.strategies import window_of
@@ -24,6 +25,8 @@ _EVERYBODY_BYTES, _OWN_BYTES = 100, 150
 adds: counts of traffic, and their history."""
 _PHONE_BYTES, _PHONE_LINK_BYTES = 7000, {1: 290, 2: 800}
 """A phone's task and objects; a link's keys and addresses, by protocol version."""
+_CONTACT_BYTES, _RECORDED_PERSON_BYTES = 32, 500
+"""Of a table that has been read: a pair on a day; a person's id and course of disease."""
 _MOST_CONTACT_DAYS = 2**31
 
 
@@ -64,12 +67,29 @@ def _people_laid_out(scenario: Scenario, people: int, ranks: int) -> float:
 
 
 def check_memory(scenario: Scenario, ranks: int = 1, jobs: int = 1) -> None:
-    """`ranks` share one run; `jobs` runs go on at once."""
-    local = ranks_on_node()
-    needed, room, people = estimate(scenario, ranks) * jobs * local, available_memory(), scenario.world.people
-    window = min(window_of(scenario), scenario.days)
+    """`ranks` share one run; `jobs` runs go on at once. A recording is left to `_check_recording`."""
+    if scenario.world.kind != "recorded":
+        window = min(window_of(scenario), scenario.days)
+        _check_run(scenario, scenario.world.people, _footprint(scenario, window), ranks, jobs)
+
+
+def _check_recording(scenario: Scenario, world: World, ranks: int = 1, jobs: int = 1) -> None:
+    """A recording's size is known only once it is read. Any other world passes."""
+    if isinstance(world, RecordedWorld):
+        window, period = max(min(window_of(scenario), scenario.days), 1), world._period
+        days = [world.contacts(day) for day in range(min(scenario.days, period + window))]
+        held = _CONTACT_BYTES * sum(map(len, days[:period])) / world.people + _RECORDED_PERSON_BYTES
+        _check_run(scenario, world.people, (*_busiest(days, world.people, window, period), held), ranks, jobs)
+
+
+def _check_run(
+    scenario: Scenario, people: int, footprint: tuple[float, float, float], ranks: int, jobs: int
+) -> None:
+    window, room = min(window_of(scenario), scenario.days), available_memory()
+    needed = _estimate(scenario, people, window, footprint, ranks) * jobs * ranks_on_node()
     if needed > room:
-        remedies = [f"lower world.people to about {_round(people * 0.8 * room / needed):,}"]
+        fewer = f"lower world.people to about {_round(people * 0.8 * room / needed):,}"
+        remedies = ["give fewer people or contacts" if scenario.world.kind == "recorded" else fewer]
         remedies += ["lower --jobs"] * (jobs > 1)
         if scenario.engine == "phones" and window:
             remedies += ['set engine = "arrays"', "spread the phones over more machines with MPI"]
@@ -77,10 +97,7 @@ def check_memory(scenario: Scenario, ranks: int = 1, jobs: int = 1) -> None:
             f"this needs about {needed / 1e9:,.1f} GB of memory for {people:,} people, "
             f"and {room / 1e9:,.1f} GB are available: {', or '.join(remedies)}"
         )
-    if (
-        scenario.engine == "arrays"
-        and people * _footprint(scenario, window)[0] * (window + 1) > _MOST_CONTACT_DAYS
-    ):
+    if scenario.engine == "arrays" and people * footprint[0] * (window + 1) > _MOST_CONTACT_DAYS:
         raise InputError(
             "the arrays engine holds at most 2^31 contact days: lower world.people, or use phones with MPI"
         )
@@ -89,16 +106,11 @@ def check_memory(scenario: Scenario, ranks: int = 1, jobs: int = 1) -> None:
 def check_contacts(
     scenario: Scenario, people: int, window: int, days: Sequence[Contacts], source: str
 ) -> None:
-    """The same for inference, whose contacts are known: by the busiest window among them."""
+    """The same for inference, whose contacts are known."""
     window = max(min(window, len(days)), 1)
-    before = np.cumsum([0, *map(len, days), 0])
-    in_window = before[window:] - before[:-window]
-    start, pair_days = int(in_window.argmax()), int(in_window.max())
-    keys = np.sort(np.concatenate([[-1], *(day.keys() for day in days[start : start + window])]))
-    daily, links = 2 * pair_days / people / window, 2 * np.count_nonzero(np.diff(keys)) / people
     # Beside the phones: the contacts, three copies of the marginals, and the answer's rows.
-    held = 32 * int(before[-1]) / people + 72 * (window + 1) + 600
-    needed = _estimate(scenario, people, window, (daily, float(links), held), 1)
+    held = _CONTACT_BYTES * sum(map(len, days)) / people + 72 * (window + 1) + 600
+    needed = _estimate(scenario, people, window, (*_busiest(days, people, window, window), held), 1)
     if needed > (room := available_memory()):
         remedies = ['set engine = "arrays"'] * (scenario.engine == "phones")
         remedies += ["shorten the window", "give fewer people or contacts"]
@@ -106,6 +118,15 @@ def check_contacts(
             f"{source} needs about {needed / 1e9:,.1f} GB of memory for {people:,} people, "
             f"and {room / 1e9:,.1f} GB are available: {', or '.join(remedies)}"
         )
+
+
+def _busiest(days: Sequence[Contacts], people: int, window: int, period: int) -> tuple[float, float]:
+    """A person's daily and distinct contacts in the busiest window. Days repeat after `period`, if at all."""
+    before = np.cumsum([0, *map(len, days), 0])
+    in_window = before[window:] - before[:-window]
+    start, pair_days = int(in_window.argmax()), int(in_window.max())
+    keys = np.concatenate([[-1], *(day.keys() for day in days[start : start + min(window, period)])])
+    return 2 * pair_days / people / window, 2 * int(np.count_nonzero(np.diff(np.sort(keys)))) / people
 
 
 def available_memory() -> int:

@@ -27,7 +27,7 @@ from .._storage.record import Folder
 from .._storage.results import FORMAT, LONGER, PLAN, RUNS, SCENARIO, SUMMARY, Comparison, Run
 from ..engines.choice import check_engine, run_async, thread_count
 from . import plugins, running
-from .capacity import check_memory
+from .capacity import _check_recording, check_memory
 from .in_memory import run_in_memory
 from .parallel import agreed
 from .running import RunOptions
@@ -154,6 +154,7 @@ def _plan(
         sources = inputs.sources_of(variant, options.external) if options.out else None
         kind = variant.model_dump_json(include={"world", "epidemic", "days", "privacy"})
         simulation = Simulation(variant, world=worlds.get(kind), external=options.external)
+        _check_recording(variant, simulation.world, jobs=min(options.jobs, size))
         variant = with_overrides(variant, {"protocol.version": simulation.scenario.protocol.version})
         worlds = {kind: simulation.world}
         if options.external:

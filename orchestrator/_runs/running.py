@@ -18,7 +18,7 @@ from .._storage import checkpoint, claims, exports, files, inputs, locks, result
 from .._storage.record import Folder, GrowingTable
 from .._storage.results import SUMMARY, Run
 from ..engines.choice import check_engine, run_async
-from .capacity import check_memory, peak_memory
+from .capacity import _check_recording, check_memory, peak_memory
 from .parallel import agreed, deferred_interrupt
 
 _WORK_PER_CHECKPOINT = 20
@@ -103,7 +103,9 @@ def _prepare(scenario: Scenario, options: RunOptions) -> Simulation:
     check_engine(scenario, options.external, options.ranks.size)
     # The ranks build the world together, so none may start if one has no room.
     agreed(options.ranks, lambda: check_memory(scenario, options.ranks.size))
-    return (options._stand_in or Simulation)(scenario, options.ranks, external=options.external)
+    simulation = (options._stand_in or Simulation)(scenario, options.ranks, external=options.external)
+    _check_recording(scenario, simulation.world, options.ranks.size)
+    return simulation
 
 
 def _claim(

@@ -98,6 +98,21 @@ def test_infer_refuses_what_would_not_fit(tables, tmp_path, monkeypatch):
         api.infer_case(case)
 
 
+@pytest.mark.parametrize("start", [api.run, lambda scenario: api.compare(scenario, seeds=1)])
+@pytest.mark.parametrize(("header", "row"), [("day,i,j", "0,p{0},q{0}"), ("i,j", "p{0},q{0}")])
+def test_a_recording_is_measured_by_its_own_people(start, header, row, tmp_path, monkeypatch):
+    def recording(pairs, people):
+        path = tmp_path / "met.csv"
+        path.write_text("\n".join([header, *map(row.format, range(pairs))]))
+        world = {"world.kind": "recorded", "world.file": str(path), "world.people": people}
+        return api.load("geometric", world | {"days": 3, "epidemic.patients_zero": 1})
+
+    monkeypatch.setattr(capacity, "available_memory", lambda: 0.4 * GB)
+    with pytest.raises(api.InputError, match=r"for 20,000 people, .*: give fewer people or contacts.*arrays"):
+        start(recording(10_000, people=10))
+    assert start(recording(5, people=10**7))
+
+
 @pytest.fixture
 def machine(tmp_path, monkeypatch):
     def make(groups, mounts, files):
