@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import psutil
@@ -11,12 +12,14 @@ from ...protocol._book import DAY, LIKELIHOODS, LINK
 from ...scenarios.errors import InputError
 from ...scenarios.schema import Scenario
 from ...scenarios.worlds.base import Contacts, World
-from ...scenarios.worlds.recorded import RecordedWorld
 from ...scenarios.worlds.registry import _is_shared, world_class
 from .._simulation.deployment import version_of
 from .._simulation.strategies import window_of
 from . import cgroups
 from .parallel import ranks_on_node
+
+if TYPE_CHECKING:
+    from ...scenarios.worlds.recorded import RecordedWorld
 
 _PROGRAM_BYTES = 350e6
 """Python, numba and the compiled kernels."""
@@ -75,7 +78,8 @@ def check_memory(scenario: Scenario, ranks: int = 1, jobs: int = 1) -> None:
 
 def _check_recording(scenario: Scenario, world: World, ranks: int = 1, jobs: int = 1) -> None:
     """A recording's size is known only once it is read. Any other world passes."""
-    if isinstance(world, RecordedWorld):
+    if scenario.world.kind == "recorded":
+        world = cast("RecordedWorld", world)
         window, period = max(min(window_of(scenario), scenario.days), 1), world._period
         days = [world.contacts(day) for day in range(min(scenario.days, period + window))]
         held = _CONTACT_BYTES * sum(map(len, days[:period])) / world.people + _RECORDED_PERSON_BYTES
@@ -87,9 +91,10 @@ def _check_run(
 ) -> None:
     window, room = min(window_of(scenario), scenario.days), available_memory()
     needed = _estimate(scenario, people, window, footprint, ranks) * jobs * ranks_on_node()
+    recorded = scenario.world.kind == "recorded"
+    fewer = "give fewer people or contacts" if recorded else "lower world.people"
     if needed > room:
-        fewer = f"lower world.people to about {_round(people * 0.8 * room / needed):,}"
-        remedies = ["give fewer people or contacts" if scenario.world.kind == "recorded" else fewer]
+        remedies = [fewer if recorded else f"{fewer} to about {_round(people * 0.8 * room / needed):,}"]
         remedies += ["lower --jobs"] * (jobs > 1)
         if scenario.engine == "phones" and window:
             remedies += ['set engine = "arrays"', "spread the phones over more machines with MPI"]
@@ -99,7 +104,7 @@ def _check_run(
         )
     if scenario.engine == "arrays" and people * footprint[0] * (window + 1) > _MOST_CONTACT_DAYS:
         raise InputError(
-            "the arrays engine holds at most 2^31 contact days: lower world.people, or use phones with MPI"
+            f"the arrays engine holds at most 2^31 contact days: {fewer}, or use phones with MPI"
         )
 
 

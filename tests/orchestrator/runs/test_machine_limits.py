@@ -111,6 +111,9 @@ def test_a_recording_is_measured_by_its_own_people(start, header, row, tmp_path,
     with pytest.raises(api.InputError, match=r"for 20,000 people, .*: give fewer people or contacts.*arrays"):
         start(recording(10_000, people=10))
     assert start(recording(5, people=10**7))
+    monkeypatch.setattr(capacity, "_MOST_CONTACT_DAYS", 1)
+    with pytest.raises(api.InputError, match="contact days: give fewer people or contacts, or use phones"):
+        start(api.load(recording(5, people=10), {"engine": "arrays"}))
 
 
 @pytest.fixture
