@@ -75,7 +75,6 @@ STUDIES = {
             "lean, full cover": LEAN | MAILBOX | COVER | EVERY_LINK,
         },
         3001,
-        seeds=2,
     ),
 }
 """The baseline of each is its first row, or else MF at its best `tau`."""
@@ -88,7 +87,7 @@ def sent(runs: Runs, name: str) -> float:
 def audited(runs: Runs, party: str) -> str:
     marks = [mark for run in runs if (mark := (run["privacy"] or {}).get(party)) is not None]
     values = [mark["auc"] if isinstance(mark, dict) else mark for mark in marks]
-    return f"{np.mean(values):.3f}" if values else ""
+    return interval(mean_interval(values), 3) if values else ""
 
 
 def print_study(found: dict[str, Runs], baseline: str) -> None:
