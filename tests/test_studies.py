@@ -9,16 +9,26 @@ from riskmesh.orchestrator import api
 
 with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(ROOT / "benchmarks")
-    FIELD, IDEAL = (runpy.run_path(str(ROOT / "benchmarks" / name)) for name in ("field.py", "studies.py"))
+    FIELD, IDEAL, PAPER = (
+        runpy.run_path(str(ROOT / "benchmarks" / f"{name}.py")) for name in ("field", "studies", "paper")
+    )
+STUDIES = FIELD["STUDIES"] | IDEAL["STUDIES"] | PAPER["STUDIES"]
 
 
-@pytest.mark.parametrize("name", [*FIELD["STUDIES"], *IDEAL["STUDIES"]])
+@pytest.mark.parametrize("name", STUDIES)
 def test_a_studys_rows_are_scenarios_and_its_seeds_were_not_tuned_on(name):
-    study = (FIELD["STUDIES"] | IDEAL["STUDIES"])[name]
+    study = STUDIES[name]
     for row in study.rows.values():
         scenario = api.load(study.scenario, study.settings | row)
         assert scenario.policy.strategy == row["policy.strategy"]
     assert study.first_seed > 1000
+    assert study.seeds >= 32
+
+
+def test_a_panel_of_the_paper_is_shrunk_after_its_budget_is_chosen():
+    study = STUDIES["fig2"]
+    small = api.load(study.scenario, study.settings)
+    assert (small.world.people, small.epidemic.patients_zero, small.policy.tests_per_day) == (50_000, 5, 100)
 
 
 def test_the_steps_lead_from_no_handicap_to_field_itself():
