@@ -27,7 +27,7 @@ class Study(NamedTuple):
     settings: Settings
     rows: dict[str, Settings]
     first_seed: int
-    seeds: int = 32
+    shrink: float = 1
 
 
 def strategy(name: str, **keys: Any) -> Settings:
@@ -44,7 +44,7 @@ def parse(description: str | None, studies: Iterable[str] = ()) -> argparse.Name
         default=Path("results/studies"),
         help="finished runs here are reused, so empty it when the code changes",
     )
-    parser.add_argument("--seeds", type=int)
+    parser.add_argument("--seeds", type=int, default=32)
     parser.add_argument("--first-seed", type=int, help="settings were tuned on seeds below 1000")
     parser.add_argument("--only", action="append", default=[], metavar="ROW")
     return parser.parse_args()
@@ -52,21 +52,21 @@ def parse(description: str | None, studies: Iterable[str] = ()) -> argparse.Name
 
 def run(study: Study, options: argparse.Namespace) -> dict[str, Runs]:
     first = study.first_seed if options.first_seed is None else options.first_seed
-    seeds = range(first, first + (options.seeds or study.seeds))
+    seeds = range(first, first + options.seeds)
     found: dict[str, Runs] = {label: [] for label in study.rows if not options.only or label in options.only}
     options.out.mkdir(parents=True, exist_ok=True)
     for seed in seeds:
         for label, runs in found.items():
             settings = _COMMON | study.settings | study.rows[label] | {"seed": seed}
-            runs.append(_summary(study.scenario, settings, options.out))
+            runs.append(_summary(study, settings, options.out))
     print(f"\n{len(seeds)} paired seeds from {first}, with 95 % intervals\n")
     return found
 
 
-def _summary(name: str, settings: Settings, out: Path) -> dict[str, Any]:
+def _summary(study: Study, settings: Settings, out: Path) -> dict[str, Any]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*does nothing")  # the rows of a study share their settings
-        scenario = api.load(name, settings)
+        scenario = api.load(study.scenario, settings, shrink=study.shrink)
         chosen = json.dumps(scenario.model_dump(exclude_defaults=True), sort_keys=True)
         path = out / f"{hashlib.sha256(chosen.encode()).hexdigest()[:16]}.json"
         if not path.exists():

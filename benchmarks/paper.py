@@ -3,19 +3,12 @@
 import numpy as np
 from _paired import Runs, Settings, Study, infections, interval, parse, print_table, run, strategy
 
-from riskmesh.orchestrator import api
 from riskmesh.orchestrator._measures.statistics import mean_interval, ratio_interval
 
 
 def panel(name: str, settings: Settings, *others: str) -> Study:
     """One panel of a bundled figure, as `--shrink 10` runs it. Its baseline is tracing."""
-    small = api.load(name, settings, shrink=10)
-    sizes = {
-        "world.people": small.world.people,
-        "epidemic.patients_zero": small.epidemic.patients_zero,
-        "policy.tests_per_day": small.policy.tests_per_day,
-    }
-    return Study(name, settings | sizes, {each: strategy(each) for each in ("tracing", *others)}, 5001)
+    return Study(name, settings, {each: strategy(each) for each in ("tracing", *others)}, 5001, shrink=10)
 
 
 STUDIES = {

@@ -1,6 +1,7 @@
 """The scripts behind the manual's comparisons."""
 
 import runpy
+from types import SimpleNamespace
 
 import pytest
 from support import ROOT
@@ -22,13 +23,22 @@ def test_a_studys_rows_are_scenarios_and_its_seeds_were_not_tuned_on(name):
         scenario = api.load(study.scenario, study.settings | row)
         assert scenario.policy.strategy == row["policy.strategy"]
     assert study.first_seed > 1000
-    assert study.seeds >= 32
 
 
-def test_a_panel_of_the_paper_is_shrunk_after_its_budget_is_chosen():
-    study = STUDIES["fig2"]
-    small = api.load(study.scenario, study.settings)
-    assert (small.world.people, small.epidemic.patients_zero, small.policy.tests_per_day) == (50_000, 5, 100)
+def test_a_study_runs_32_paired_seeds_and_is_shrunk_after_its_budget_is_chosen(tmp_path, monkeypatch):
+    def run(scenario):
+        sizes = scenario.world.people, scenario.epidemic.patients_zero, scenario.policy.tests_per_day
+        return SimpleNamespace(summary=[scenario.seed, *sizes])
+
+    monkeypatch.setattr(api, "run", run)
+    monkeypatch.setattr("sys.argv", ["paper.py", "--out", str(tmp_path)])
+    found = PAPER["run"](STUDIES["fig2"], PAPER["parse"](None))
+    expected = [[seed, 50_000, 5, 100] for seed in range(5001, 5033)]
+    assert found == dict.fromkeys(("tracing", "mf", "bp"), expected)
+
+
+def test_a_run_is_contained_below_one_in_a_hundred():
+    assert PAPER["contained"]([{"people": 1000, "ever_infected": ill} for ill in (0, 9, 10, 900)]) == 2
 
 
 def test_the_steps_lead_from_no_handicap_to_field_itself():
